@@ -4,7 +4,7 @@ from calox import _pickles
 from calox._deterministic import LimitCycle, fixed_point, hopf_points, integrate, limit_cycle
 from calox._errors import ModelError, ModelWarning
 from calox._master_equation import MasterEquation, solve_master_equation
-from calox._model import Network, Reaction, goldbeter
+from calox._model import Network, Reaction, goldbeter, mass_action
 from calox._noise import (
     Expansion,
     FiniteSize,
@@ -45,6 +45,7 @@ __all__ = [
     "limit_cycle",
     "linear_noise",
     "linear_noise_path",
+    "mass_action",
     "read_sbml",
     "simulate",
     "solve_master_equation",

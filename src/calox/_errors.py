@@ -4,8 +4,10 @@ import difflib
 import importlib
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Iterable
-from types import ModuleType
+from types import FrameType, ModuleType
 from typing import TypeAlias
 
 import numpy as np
@@ -20,6 +22,22 @@ class ModelError(ValueError):
 
 class ModelWarning(UserWarning):
     """A result was computed, but there is a reason to distrust it."""
+
+
+def warn(message: str) -> None:
+    """Give a `ModelWarning` that points at the user's line, however deep the cause lies."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "calox":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ModelWarning, stacklevel=level)
+
+
+def check_type(what: str, value: object, kind: type, advice: str = "") -> None:
+    """Refuse a `value` that is not a `kind`."""
+    if not isinstance(value, kind):
+        given = "None" if value is None else f"a {type(value).__name__}"
+        raise ModelError(f"{what} must be a {kind.__name__}, not {given}{advice and '; '}{advice}")
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> ModelError:

@@ -8,10 +8,15 @@ import sys
 from collections.abc import Mapping
 from types import ModuleType
 
-from calox._model import FrozenMap, Reduction
+from calox._model import FrozenMap, MassAction, Reduction
 from calox._noise import Hierarchy
 
-_PRIVATE = {"FrozenMap": FrozenMap, "Reduction": Reduction, "_Hierarchy": Hierarchy}
+_PRIVATE = {
+    "FrozenMap": FrozenMap,
+    "MassAction": MassAction,
+    "Reduction": Reduction,
+    "_Hierarchy": Hierarchy,
+}
 
 # The modules that pickles of calox 0.1 name. `calox._errors` and `calox._simulation.runs` are
 # named too, and are still real.

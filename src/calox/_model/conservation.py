@@ -22,7 +22,14 @@ class Reduction(Result):
 
     def restrict(self, jacobian: Floats) -> Floats:
         """The Jacobian of the independent species, when the others follow them."""
-        return jacobian[self.independent] @ self.link
+        return jacobian[..., self.independent, :] @ self.link
+
+    def fixes(self, species: int, others: list[int]) -> bool:
+        """Whether the conservation laws give one species' value from those of some others."""
+        rank = np.linalg.matrix_rank
+        if not (others and self.link.size):
+            return not self.link[species].any()
+        return bool(rank(self.link[[*others, species]]) == rank(self.link[others]))
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,16 +1,21 @@
 """What it takes to read a model as whole molecules and single events."""
 
 import math
-import warnings
 
 import numpy as np
 from numpy.typing import NDArray
 
-from calox._errors import ModelError, ModelWarning
+from calox._errors import ModelError, warn
 from calox._model.network import Network
+from calox._model.scales import natural_scales
 
 # Kernels hold counts in doubles, which are exact up to 9e15.
 MAX_COUNT = 1e15
+
+VOLUME_MEANS = (
+    "the volume is the number of molecules in one unit of concentration, and not a size in litres: "
+    "for µM in a cell of 1 pL it is 6e5"
+)
 
 
 def require_events(model: Network) -> None:
@@ -36,7 +41,7 @@ def initial_counts(model: Network, volume: float) -> NDArray[np.int64]:
         if amount > MAX_COUNT:
             raise ModelError(
                 f"at volume {volume:g}, {name} starts with {amount:.3g} molecules; "
-                f"the limit is {MAX_COUNT:g}"
+                f"the limit is {MAX_COUNT:g}, so this volume is out of range ({VOLUME_MEANS})"
             )
     counts = np.array([math.floor(amount + 0.5) for amount in exact.values()], dtype=np.int64)
     changed = [
@@ -44,7 +49,24 @@ def initial_counts(model: Network, volume: float) -> NDArray[np.int64]:
         for (name, amount), count in zip(exact.items(), counts, strict=True)
         if abs(count - amount) > 0.01 * amount
     ]
-    if changed:
-        message = f"at volume {volume:g}, initial counts were rounded: {', '.join(changed)}"
-        warnings.warn(message, ModelWarning, stacklevel=3)
+    if check_scale(model, volume) and changed:
+        warn(f"at volume {volume:g}, initial counts were rounded: {', '.join(changed)}")
     return counts
+
+
+def check_scale(model: Network, volume: float) -> bool:
+    """Whether the volume has room for a molecule at the model's concentrations; if not, warn."""
+    # A leak can rightly hold a species far below one molecule, but a volume in litres is below 1.
+    too_few = 1e-3 if volume < 1 else 1e-6
+    largest = max(model.initial.values())
+    if volume * largest < too_few:
+        largest = max([largest, *natural_scales(model)])
+    if volume == 1 and not any(model.initial.values()):  # a model in counts
+        return True
+    if 0 < volume * largest < too_few:
+        warn(
+            f"volume {volume:g} is out of range: it makes the model's concentrations, of up to "
+            f"about {largest:.1g}, only {volume * largest:.1g} molecules. Mind that {VOLUME_MEANS}"
+        )
+        return False
+    return True

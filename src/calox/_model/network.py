@@ -1,6 +1,7 @@
 """The model: reactions, parameters and an initial state, from which every method is derived."""
 
 import itertools
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,11 +11,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from calox._errors import Floats, ModelError, check_number
+from calox._errors import Floats, ModelError, check_number, check_type, warn
 from calox._model.conservation import Reduction, find_reduction
 from calox._model.latex import latex
 from calox._model.parsing import NAME, canonical, lookup, parse_equation, parse_rate
-from calox._model.reaction import FrozenMap, Reaction
+from calox._model.reactants import ignored_reactants
+from calox._model.reaction import FrozenMap, MassAction, Reaction, by_name
 
 MAX_SPECIES = 200
 MAX_REACTIONS = 1000
@@ -28,20 +30,21 @@ _OPERATIONS = (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.sin, sp.cos, sp.tanh, 
 class Network:
     """A reaction network. A reaction with the rate f has the propensity :math:`V f(n / V)`.
 
-    No combinatorial factor is added, so at ``volume=1`` a rate is a propensity in counts.
+    No combinatorial factor is added, so at ``volume=1`` a rate is a propensity in counts. A rate
+    that ignores one of its reactants gets a `ModelWarning`.
 
     Parameters
     ----------
     reactions : sequence
         Each is ``("2 X + Y -> 3 X", "k*X^2*Y")``, ``("A <-> B", "forward", "backward")`` or a
         `Reaction`. An equation may begin with a name and a colon. A rate is the whole rate
-        law, in concentrations, and not just its constant.
+        law, in concentrations; give a constant as ``mass_action("k")``.
     parameters : mapping, optional
         The value of each parameter.
     initial : mapping
         The concentration of every species at time 0. Arrays list species in this order.
     observables : mapping, optional
-        Formulas in the species and parameters, which `Runs` evaluates by name.
+        Formulas in the species and parameters, which `Runs` and the LNA take by name.
 
     Examples
     --------
@@ -62,9 +65,9 @@ class Network:
         *,
         observables: Mapping[str, str | sp.Expr] | None = None,
     ) -> None:
-        parameters = {} if parameters is None else parameters
-        observables = {} if observables is None else observables
-        if initial is None or (isinstance(initial, Mapping) and not initial):
+        parameters = {} if parameters is None else by_name("parameters", parameters)
+        observables = {} if observables is None else by_name("observables", observables)
+        if initial is None or not (initial := by_name("initial", initial)):
             raise ModelError("initial must give the starting concentration of every species")
         _check_names(parameters=parameters, initial=initial, observables=observables)
         if len(initial) > MAX_SPECIES:
@@ -91,6 +94,8 @@ class Network:
             with _naming(f"observable {name!r}"):
                 formulas[name] = self._formula(formula)
         vars(self).update(reactions=tuple(built), observables=FrozenMap(formulas))
+        if doubt := ignored_reactants(self.reactions, self.species):
+            warn(doubt)
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -150,13 +155,15 @@ class Network:
                 needed = "two rates, forward and backward" if two_way else "one rate"
                 raise ModelError(f"it needs {needed}, but has {len(rates)}")
             left, right = self._side(left), self._side(right)
-            forward = Reaction(left, right, self._formula(rates[0]), name)
+            forward = Reaction(left, right, self._rate(rates[0]), name)
             if not two_way:
                 return [forward]
-            return [
-                forward,
-                Reaction(right, left, self._formula(rates[1]), name and f"{name}, back"),
-            ]
+            return [forward, Reaction(right, left, self._rate(rates[1]), name and f"{name}, back")]
+
+    def _rate(self, given: object) -> sp.Expr | MassAction:
+        if isinstance(given, MassAction):
+            return MassAction(self._formula(given.constant))
+        return self._formula(given)
 
     def _side(self, amounts: Mapping[str, Any]) -> dict[str, Any]:
         side: dict[str, Any] = {}
@@ -215,8 +222,24 @@ class Network:
             rows.append(
                 rf"\text{{{words}}} & {side(reaction.reactants)} {arrow} {side(reaction.products)}"
                 rf" & \displaystyle {latex(reaction.rate, self.species)}"
+                + r" \quad \text{(mass action)}"
+                * reaction.mass_action
             )
         return r"$$\begin{array}{lcl}" + r" \\[4pt] ".join(rows) + r"\end{array}$$"
+
+
+def check_model(model: object) -> None:
+    """Refuse a first argument that is no `Network`, and say how to get one from it."""
+    advice = ""
+    if isinstance(model, str | bytes | os.PathLike):
+        advice = "read a file with calox.read_sbml(path)"
+    elif callable(model):
+        advice = "call it first, as in calox.goldbeter()"
+    elif isinstance(model, list | tuple):
+        advice = "make one with calox.Network(reactions, parameters, initial)"
+    elif isinstance(getattr(model, "model", None), Network):
+        advice = "pass its .model"
+    check_type("model", model, Network, advice)
 
 
 def reduce(model: Network) -> Reduction:
@@ -233,13 +256,11 @@ def _naming(culprit: str) -> Iterator[None]:
         raise ModelError(f"{culprit}: {error}") from None
 
 
-def _check_names(**groups: object) -> None:
+def _check_names(**groups: Iterable[str]) -> None:
     seen: dict[str, str] = {}
     for group, names in groups.items():
-        if not isinstance(names, Mapping):
-            raise ModelError(f"{group} must be a dict by name, not a {type(names).__name__}")
         for name in names:
-            if not isinstance(name, str) or not re.fullmatch(NAME, name):
+            if not re.fullmatch(NAME, name):
                 raise ModelError(
                     f"{group}: {name!r} is not a name; "
                     "use letters, digits and '_', and do not begin with a digit"

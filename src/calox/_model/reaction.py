@@ -2,15 +2,21 @@
 
 import math
 import numbers
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import sympy as sp
 
-from calox._errors import ModelError
+from calox._errors import ModelError, check_number
+from calox._model.parsing import NAME, parse_rate
 
 Value = TypeVar("Value")
+
+MAX_ORDER = 64
+
+ONE_MOLECULE = sp.Symbol("1/V")  # its concentration, under a name that no model can declare
 
 
 class FrozenMap(Mapping[str, Value]):
@@ -36,6 +42,35 @@ class FrozenMap(Mapping[str, Value]):
 
 
 @dataclass(frozen=True)
+class MassAction:
+    """A rate that waits for the reactants of its reaction, made by `mass_action`."""
+
+    constant: str | sp.Expr
+
+
+def mass_action(k: str | float | sp.Expr) -> MassAction:
+    r"""The rate that the reactants of a reaction give it, by the law of mass action.
+
+    For ``2 X -> D`` the mean field has the rate :math:`k X^2`, and the propensity is
+    :math:`V k\, (n/V)\, ((n - 1)/V)`, so a reaction cannot fire short of its reactants. There is no
+    factor 1/2: one molecule of D is made at the rate :math:`k X^2`.
+
+    Parameters
+    ----------
+    k : str, float or sympy.Expr
+        The rate constant: a name, a number or a formula.
+
+    Examples
+    --------
+    >>> Network([("2 X -> D", mass_action("k"))], {"k": 0.1}, {"X": 5, "D": 0}).reactions[0].rate
+    X**2*k
+    """
+    if isinstance(k, str | sp.Expr):
+        return MassAction(k)
+    return MassAction(sp.Float(check_number("a rate constant that is not text", k)))
+
+
+@dataclass(frozen=True)
 class Reaction:
     """A reaction with its rate per unit volume, as a function of concentrations.
 
@@ -46,12 +81,15 @@ class Reaction:
     reactants, products : mapping
         The stoichiometry of each species, by name.
     rate : sympy.Expr
-        In symbols named as the species and parameters.
+        In symbols named as the species and parameters, or the result of `mass_action`.
     name : str
         Free text, used in messages.
     net : bool
         Whether the rate is forward minus backward. That fixes the mean field but not the
         noise, so the stochastic methods refuse such a reaction.
+    mass_action : bool
+        Whether the powers of the reactants in the rate count distinct molecules, as they do in a
+        rate from `mass_action`.
     """
 
     reactants: Mapping[str, Any]
@@ -59,13 +97,26 @@ class Reaction:
     rate: sp.Expr
     name: str = ""
     net: bool = False
+    mass_action: bool = False
 
     def __post_init__(self) -> None:
         for side in ("reactants", "products"):
-            amounts = {name: _exact(name, value) for name, value in getattr(self, side).items()}
+            given = by_name(side, getattr(self, side))
+            amounts = {name: _exact(name, value) for name, value in given.items()}
             object.__setattr__(self, side, FrozenMap({k: v for k, v in amounts.items() if v}))
+        if isinstance(self.rate, MassAction):
+            constant = self.rate.constant
+            if isinstance(constant, str):
+                constant = parse_rate(constant, set(re.findall(NAME, constant)) - {"pi"})
+            vars(self).update(rate=constant * encounters(self), mass_action=True)
         if not isinstance(self.rate, sp.Expr):
             raise ModelError(f"reaction {self.label}: the rate must be a SymPy expression")
+        orders = self.reactants.values() if self.mass_action else ()
+        if not all(order.is_integer and order <= MAX_ORDER for order in orders):
+            raise ModelError(
+                f"mass action needs a whole number of each reactant, at most {MAX_ORDER}, "
+                f"unlike {self.label}"
+            )
 
     @property
     def change(self) -> dict[str, sp.Rational]:
@@ -87,6 +138,46 @@ class Reaction:
     def label(self) -> str:
         """The name and the equation, quoted, as messages give them."""
         return f"'{self.name}: {self.equation}'" if self.name else f"'{self.equation}'"
+
+
+def encounters(reaction: Reaction) -> sp.Expr:
+    """The product of the reactants' concentrations, such as X² Y for ``2 X + Y``."""
+    return sp.Mul(*(sp.Symbol(name) ** amount for name, amount in reaction.reactants.items()))
+
+
+def rate_on_counts(reaction: Reaction) -> sp.Expr:
+    """The propensity over V, in concentrations and `ONE_MOLECULE`."""
+    if not reaction.mass_action:
+        return reaction.rate
+    rate = reaction.rate
+    for name, amount in reaction.reactants.items():
+        x = sp.Symbol(name)
+        for taken in range(1, amount):
+            # The floor changes no value at a whole count, but shows that none is negative.
+            rate = rate / x * sp.Max(x - taken * ONE_MOLECULE, 0, evaluate=False)
+    return rate
+
+
+def rate_correction(reaction: Reaction) -> sp.Expr:
+    """The coefficient of 1/V in `rate_on_counts`."""
+    if not reaction.mass_action:
+        return sp.S.Zero
+    pairs = {sp.Symbol(name): n * (n - 1) / 2 for name, n in reaction.reactants.items()}
+    return -sp.Add(*(number * reaction.rate / x for x, number in pairs.items()))
+
+
+def by_name(what: str, given: Any) -> dict[str, Any]:
+    """A dict, from anything that pairs names with values as one does: a pandas Series, say."""
+    if isinstance(given, type) or not (hasattr(given, "keys") and hasattr(given, "items")):
+        raise ModelError(f"{what} must be a dict by name, not a {type(given).__name__}")
+    values: dict[str, Any] = {}
+    for name, value in given.items():
+        if not isinstance(name, str):
+            raise ModelError(f"{what}: {name!r} is not a name; a name is text")
+        if name in values:
+            raise ModelError(f"{what} has two values for {name!r}")
+        values[str(name)] = value
+    return values
 
 
 def _exact(species: str, amount: object) -> sp.Rational:

@@ -3,14 +3,16 @@
 import secrets
 from concurrent.futures import Executor
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from calox._errors import ModelError, check_integer, check_times, check_volume, unknown_name
-from calox._model import Network, initial_counts, require_events
+from calox._model import Network, check_model, initial_counts, require_events
 from calox._simulation.blocks import Job
 from calox._simulation.choice import choose_method
 from calox._simulation.guards import Watch, allocate_counts
 from calox._simulation.program import write_program
+from calox._simulation.reactants import check_reactants
 from calox._simulation.runs import Runs
 from calox._simulation.workers import run_all
 
@@ -63,18 +65,27 @@ def simulate(
     ModelError
         If a propensity is negative or not finite, a count would become negative, a population
         explodes, or the output would not fit in memory.
+
+    Warns
+    -----
+    ModelWarning
+        If a reaction can fire short of its reactants at the counts that were recorded, or the
+        volume is too small to hold a molecule.
     """
+    check_model(model)
     times, volume = check_times(times), check_volume(volume)
     runs = check_integer("runs", runs, 1)
     seed = secrets.randbits(63) if seed is None else check_integer("seed", seed, 0)
     workers = None if workers is None else check_integer("workers", workers, 1)
-    if method not in _METHODS:
+    if not isinstance(method, str) or method not in _METHODS:
         raise unknown_name("method", method, _METHODS)
     if executor is not None and not isinstance(executor, Executor):
         raise ModelError(
             f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}; "
             "with Dask, pass client.get_executor()"
         )
+    if progress is not None and np.ndim(progress):
+        raise ModelError(f"progress must be True, False or None, not {progress!r}")
     require_events(model)
     start = initial_counts(model, volume)
     counts = allocate_counts(runs, len(times), len(start))
@@ -84,4 +95,6 @@ def simulate(
     job = Job(write_program(model, volume), times, start, seed, method)
     watch = Watch(model, volume, start, times[-1])
     events = run_all(job, counts, watch, workers, executor, progress)
-    return Runs(model, volume, times, counts, events, seed, method)
+    result = Runs(model, volume, times, counts, events, seed, method)
+    check_reactants(watch.kinetics, start, result)
+    return result

@@ -1,6 +1,7 @@
 """Turns rates into straight-line code: their values at a state, and their bounds in a box.
 
-Formulas come from `calox._model.indexed`, so every symbol is x<i> or p<i> and is not negative.
+Formulas come from `calox._model.indexed`, so every symbol is x<i>, p<i> or the dilution 1/V, and
+is not negative.
 """
 
 import functools
@@ -8,7 +9,7 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from calox._model import ROUNDING, never_negative, rounding_scales
+from calox._model import ROUNDING, is_constant, never_negative, rounding_scales
 
 Interval = tuple[str, str]
 
@@ -17,13 +18,9 @@ _WAVES = {sp.sin: "np.sin", sp.cos: "np.cos"}
 _EXTREMES = {sp.Min: "np.minimum", sp.Max: "np.maximum"}  # these, unlike min and max, keep NaN
 
 
-def _is_constant(formula: sp.Expr) -> bool:
-    return not any(symbol.name.startswith("x") for symbol in formula.free_symbols)
-
-
 def _constants_first(formula: sp.Expr) -> list[sp.Expr]:
     """The arguments, ordered so that LLVM can lift the constant part out of the loop."""
-    return sorted(formula.args, key=lambda part: not _is_constant(part))
+    return sorted(formula.args, key=lambda part: not is_constant(part))
 
 
 class Code:
@@ -58,7 +55,7 @@ class Code:
             factors = _constants_first(formula) if formula.is_Mul else [formula]
             above, below = [], []
             for factor in factors:
-                if factor.is_Pow and factor.exp.is_negative and not _is_constant(factor):
+                if factor.is_Pow and factor.exp.is_negative and not is_constant(factor):
                     below.append(self._power(self.value(factor.base), -factor.exp))
                 elif factor.is_Pow and factor.exp.is_negative:
                     above.append(self._power(self.value(factor.base), factor.exp))
@@ -102,7 +99,7 @@ class Code:
 
         An end is NaN or infinite if the formula might be undefined somewhere in the box.
         """
-        if _is_constant(formula):
+        if is_constant(formula):
             return (self.value(formula),) * 2
         if formula.is_Symbol:
             return f"low{formula.name[1:]}", f"high{formula.name[1:]}"
@@ -179,7 +176,7 @@ def _find_saturation(factors: list[sp.Expr]) -> tuple[sp.Expr, sp.Expr, sp.Expr,
         if below.is_Pow and below.exp == -1 and below.base.is_Add and never_negative(below.base):
             for term in below.base.args:
                 parts = sp.Mul.make_args(term)
-                u = sp.Mul(*(part for part in parts if not _is_constant(part)))
-                if u in factors and not _is_constant(u):
-                    return u, below, sp.Mul(*filter(_is_constant, parts)), below.base - term
+                u = sp.Mul(*(part for part in parts if not is_constant(part)))
+                if u in factors and not is_constant(u):
+                    return u, below, sp.Mul(*filter(is_constant, parts)), below.base - term
     return None

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from calox._deterministic import steps
 from calox._errors import Floats, ModelError
 from calox._machine import free_memory
-from calox._model import MAX_COUNT, Kinetics, Network
+from calox._model import MAX_COUNT, VOLUME_MEANS, Kinetics, Network, natural_scales
 from calox._simulation.blocks import Block
 from calox._simulation.compiled.layout import COUNTS, EARLIER, RUN, TIME
 
@@ -59,17 +59,31 @@ class Watch:
                     if future[grown].max() > self.ceiling:
                         break
         for i in np.flatnonzero(grown & (future > self.ceiling))[:1]:
+            if self._is_volume_to_blame(counts, i, self.end - now):
+                raise ModelError(
+                    f"volume {self.volume:g} is out of range: {self.model.species[i]} would pass "
+                    f"the limit of {MAX_COUNT:g} molecules. Mind that {VOLUME_MEANS}. For so many "
+                    "molecules, linear_noise and linear_noise_path are all but exact"
+                )
             raise ModelError(
                 f"the population of {self.model.species[i]} explodes: it is {counts[i]:.3g} at "
                 f"t = {now:.6g}, and would pass the limit of {self.ceiling:.3g} molecules "
                 f"before t = {self.end:.6g}"
             )
 
+    def _is_volume_to_blame(self, counts: Floats, species: int, duration: float) -> bool:
+        """Whether the limit is a concentration that is ordinary for this model."""
+        if self.ceiling < MAX_COUNT:
+            return False
+        steady_gain = self.kinetics.velocity(counts / self.volume)[species] * duration
+        ordinary = max(steady_gain, *self.model.initial.values(), *natural_scales(self.model))
+        return bool(MAX_COUNT / self.volume < 1e3 * ordinary)
+
     def _failure(self, lane: Floats, run: int) -> ModelError:
         size = len(self.alarm)
         after, before = lane[COUNTS : COUNTS + size], lane[COUNTS + size :]
         state = before / self.volume
-        rates = self.kinetics.rates(state)
+        rates = self.kinetics.propensities(before, self.volume)
         if np.isnan(lane[TIME]):
             worst = int(np.argmin(np.where(np.isfinite(rates), rates, -np.inf)))
             when = f"at t = {lane[EARLIER]:.6g} in run {run}"
@@ -81,9 +95,7 @@ class Watch:
         name = self.model.species[int(np.argmin(after))]
         advice = f"a rate is the whole law, such as k*{name}, and not just its constant"
         if before[np.argmin(after)] > 0:
-            advice = (
-                f"for a pair, write {name}*({name} - 1/V), with V a parameter equal to the volume"
-            )
+            advice = "calox.mass_action(k) gives such a rate"
         return ModelError(
             f"reaction {reaction.label} would make the count of {name} negative {where}. "
             f"Its rate must be zero when there is too little {name}: {advice}"

@@ -7,7 +7,16 @@ import numpy as np
 import sympy as sp
 
 from calox._errors import Floats
-from calox._model import Formulas, Network, indexed, never_negative
+from calox._model import (
+    Formulas,
+    Network,
+    has_pole,
+    in_working_unit,
+    indexed,
+    never_negative,
+    rate_on_counts,
+    regular_at_zero,
+)
 from calox._simulation.compiled.layout import COUNTS, DUE, EARLIER, STREAM, STRIDE, TIME
 from calox._simulation.formulas import Code
 
@@ -33,7 +42,7 @@ class Program:
         highest propensity after them. Returns 0 unless every rate is surely valid in the box.
     changes : ndarray (channels, species)
     constants
-        The parameters, then V.
+        The parameters, then V, in the working unit of `in_working_unit`.
     cost
         The rough number of operations in one event.
     """
@@ -48,18 +57,26 @@ class Program:
 
 def write_program(model: Network, volume: float) -> Program:
     """The program that simulates `model` in `volume`."""
-    formulas, values = indexed(model, (reaction.rate for reaction in model.reactions))
+    written, values = indexed(model, map(rate_on_counts, model.reactions))
+    respelt = {formula: regular_at_zero(formula) for formula in written if has_pole(formula)}
+    scaled = in_working_unit(model, (*written, *respelt.values()), values)
+    spelling = dict(zip((*written, *respelt.values()), scaled.formulas, strict=True))
+    formulas = tuple(spelling[respelt.get(formula, formula)] for formula in written)
     changes = tuple(tuple(int(n) for n in column) for column in model.stoichiometry.T)
-    writer = _writer(formulas, changes, len(values))
+    writer = _writer(formulas, scaled.formulas[: len(written)], changes, len(scaled.values))
     table = np.array(list(writer.channels), dtype=float)
-    return Program(*writer.sources, table, np.append(values, volume), writer.sources[0].count("\n"))
+    constants = np.append(scaled.values, volume * scaled.unit)
+    return Program(*writer.sources, table, constants, writer.sources[0].count("\n"))
 
 
 class _Writer:
-    def __init__(self, formulas: Formulas, changes: tuple[Change, ...], parameters: int) -> None:
-        self.channels: dict[Change, list[sp.Expr]] = {}
-        for change, formula in zip(changes, formulas, strict=True):
-            self.channels.setdefault(change, []).append(formula)
+    """Rates are bounded as `written`, since the leaps that a seed gives depend on the bounds."""
+
+    def __init__(
+        self, formulas: Formulas, written: Formulas, changes: tuple[Change, ...], parameters: int
+    ) -> None:
+        self.channels = _by_change(changes, formulas)
+        self.written = _by_change(changes, written)
         self.size = len(changes[0])
         self.species = range(self.size)
         self.doubtful = [formula for formula in formulas if not never_negative(formula)]
@@ -132,7 +149,7 @@ class _Writer:
             emit(f"low{i} = data[{i}] * dilution")
             emit(f"high{i} = data[{self.size + i}] * dilution")
         emit("valid = True")
-        for k, formulas in enumerate(self.channels.values()):
+        for k, formulas in enumerate(self.written.values()):
             lows, highs = zip(*map(code.bounds, formulas), strict=True)
             for low in lows:
                 emit(f"valid &= {low} >= 0.0")
@@ -147,6 +164,13 @@ class _Writer:
 
 
 _writer = functools.lru_cache(maxsize=64)(_Writer)
+
+
+def _by_change(changes: tuple[Change, ...], formulas: Formulas) -> dict[Change, list[sp.Expr]]:
+    channels: dict[Change, list[sp.Expr]] = {}
+    for change, formula in zip(changes, formulas, strict=True):
+        channels.setdefault(change, []).append(formula)
+    return channels
 
 
 def _indent(lines: list[str]) -> list[str]:

@@ -1,0 +1,68 @@
+"""Formulas in numbered symbols, the only form from which code is generated."""
+
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+import sympy as sp
+
+from calox._errors import Floats
+from calox._model.network import Network
+from calox._model.reaction import ONE_MOLECULE
+
+Formulas = tuple[sp.Expr, ...]
+
+DILUTION = sp.Symbol("dilution")  # what `ONE_MOLECULE` is called in generated code
+
+
+def indexed(model: Network, formulas: Iterable[sp.Expr]) -> tuple[Formulas, Floats]:
+    """The formulas in species x0, x1, ... and parameters p0, p1, ... >= 0, with the p's values.
+
+    So no name that a user chose ever reaches generated code. Signs, and whole exponents, are
+    written into the formulas; other values can change freely.
+    """
+    formulas = tuple(formulas)
+    exponents = _exponents(formulas)
+    roles = tuple(
+        (name, int(value) if name in exponents and _is_small_integer(value) else None, value < 0)
+        for name, value in model.parameters.items()
+    )
+    values = np.abs(np.array(list(model.parameters.values()), dtype=float))
+    return _rename(formulas, model.species, roles), values
+
+
+@functools.lru_cache(maxsize=4096)
+def is_constant(formula: sp.Expr) -> bool:
+    """Whether an indexed formula reads no species."""
+    return not any(symbol.name.startswith("x") for symbol in formula.free_symbols)
+
+
+def _is_small_integer(value: float) -> bool:
+    return value.is_integer() and abs(value) <= 64
+
+
+@functools.lru_cache(maxsize=128)
+def _exponents(formulas: Formulas) -> frozenset[str]:
+    powers = (power for formula in formulas for power in formula.atoms(sp.Pow))
+    return frozenset(
+        symbol.name
+        for power in powers
+        if not power.base.is_number
+        for symbol in power.exp.free_symbols
+    )
+
+
+@functools.lru_cache(maxsize=128)
+def _rename(
+    formulas: Formulas, species: tuple[str, ...], roles: tuple[tuple[str, int | None, bool], ...]
+) -> Formulas:
+    new = {sp.Symbol(name): sp.Symbol(f"x{index}") for index, name in enumerate(species)}
+    new[ONE_MOLECULE] = DILUTION
+    for index, (name, whole, negative) in enumerate(roles):
+        free = (-1 if negative else 1) * sp.Symbol(f"p{index}")
+        new[sp.Symbol(name)] = free if whole is None else sp.Integer(whole)
+    for number in set().union(*(formula.atoms(sp.Float) for formula in formulas)):
+        # Seventeen digits, because SymPy would print fifteen.
+        whole_number = _is_small_integer(float(number)) and number == float(number)
+        new[number] = sp.Integer(int(number)) if whole_number else sp.Float(number, 17)
+    return tuple(formula.xreplace(new).xreplace({sp.zoo: sp.nan}) for formula in formulas)
