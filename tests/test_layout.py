@@ -11,7 +11,7 @@ import calox
 
 PACKAGE = Path(calox.__file__).parent
 ROWS = [
-    {"_errors", "_results", "_machine"},
+    {"_errors", "_results", "_machine", "_progress"},
     {"_model"},
     {"_deterministic"},
     {"_noise"},

@@ -1,7 +1,14 @@
 """Noise in reaction networks: exact simulation, the van Kampen expansion, and what lies between."""
 
 from calox import _pickles
-from calox._deterministic import LimitCycle, fixed_point, hopf_points, integrate, limit_cycle
+from calox._deterministic import (
+    LimitCycle,
+    fixed_point,
+    fixed_points,
+    hopf_points,
+    integrate,
+    limit_cycle,
+)
 from calox._errors import ModelError, ModelWarning
 from calox._master_equation import MasterEquation, solve_master_equation
 from calox._model import Network, Reaction, goldbeter, mass_action
@@ -39,6 +46,7 @@ __all__ = [
     "estimate_spectrum",
     "finite_size",
     "fixed_point",
+    "fixed_points",
     "goldbeter",
     "hopf_points",
     "integrate",

@@ -206,7 +206,7 @@ def test_runs_give_concentrations_observables_and_a_dataset():
     ("terminal", "setting", "shown"), [(True, "", True), (True, "0", False), (False, "", False)]
 )
 def test_a_bar_is_shown_only_to_someone_watching(terminal, setting, shown, capsys, monkeypatch):
-    monkeypatch.setattr(scheduler, "_BAR_DELAY", 0)
+    monkeypatch.setattr("calox._progress._DELAY", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
     monkeypatch.setenv("CALOX_PROGRESS", setting)
     calox.simulate(birth_death(), [1], 100, runs=3)

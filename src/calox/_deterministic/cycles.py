@@ -7,10 +7,21 @@ from typing import Any
 import numpy as np
 import scipy
 
+from calox._deterministic.newton import newton
 from calox._deterministic.ode import solve, steps
+from calox._deterministic.rest import growth_rate
 from calox._deterministic.trajectories import initial_state
 from calox._errors import Floats, ModelError
-from calox._model import Kinetics, Network
+from calox._model import (
+    Kinetics,
+    Network,
+    check_model,
+    piling_up,
+    reduce,
+    restored,
+    unread_species,
+    without,
+)
 from calox._results import Result
 
 _MOST_STEPS = 400_000
@@ -19,6 +30,7 @@ _LAP_GROWTH = 1.3  # each attempt is longer, in case the last one was shorter th
 _CLOSED = 1e-7  # the gap that a closed orbit may have, as a fraction of its range
 _RESTING = 1e-5  # a range below this fraction of the concentration is no oscillation
 _POINTS_PER_STEP = 16
+_NUDGE = 1e-3  # off an unstable point, as a fraction of each concentration
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +48,7 @@ class LimitCycle(Result):
     times : ndarray
         From 0 to the period, closest together where the state changes fastest.
     states : ndarray (times, species)
-        The concentrations at those times.
+        The concentrations at those times. A species that only piles up is NaN throughout.
     """
 
     species: tuple[str, ...]
@@ -50,12 +62,67 @@ class LimitCycle(Result):
 def limit_cycle(model: Network) -> LimitCycle:
     """The periodic orbit that the mean field reaches from the initial state.
 
+    If that leads exactly to an unstable fixed point, as a symmetric start can, the trajectory is
+    nudged off it.
+
     Raises
     ------
     ModelError
         If the trajectory comes to rest, or does not repeat itself.
     """
-    kinetics, state = Kinetics(model), initial_state(model)
+    check_model(model)
+    unread = unread_species(model)
+    part = without(model, unread)
+    times, states = _find_cycle(Kinetics(part))
+    if unread:
+        rates = np.asarray(np.trapezoid(Kinetics(part).rates(states.T), times))
+        if (piling := piling_up(model, rates, 1e-4)) != unread:
+            part = without(model, piling)
+            times, states = _find_cycle(Kinetics(part))
+    states = restored(model, part, states, 1)
+    extremes = states.min(axis=0), states.max(axis=0)
+    return LimitCycle(model.species, float(times[-1]), *extremes, times, states)
+
+
+class _Settles(Exception):
+    """The trajectory has come to rest at `state`."""
+
+    def __init__(self, state: Floats) -> None:
+        self.state = state
+
+
+def _find_cycle(kinetics: Kinetics) -> tuple[Floats, Floats]:
+    """The times and states of one period, from the initial state or from beside its end."""
+    try:
+        return _follow(kinetics, initial_state(kinetics.model))
+    except _Settles as settled:
+        end = settled.state
+    reduction = reduce(kinetics.model)
+    point = newton(kinetics, reduction, end)
+    where = f"the mean field settles at {kinetics.describe(end)}"
+    if point is None or growth_rate(kinetics, reduction, point) <= 0:
+        raise ModelError(f"there is no limit cycle: {where}")
+    values, vectors = np.linalg.eig(reduction.restrict(kinetics.jacobian(point)))
+    away = reduction.link @ vectors[:, values.real.argmax()].real
+    away[np.abs(away) < 1e-12 * np.abs(away).max()] = 0.0
+    if absent := np.array(kinetics.model.species)[(point == 0) & (away != 0)].tolist():
+        raise ModelError(
+            f"no limit cycle is reached: {where}, which is unstable, but is left only if there "
+            f"is some {' or '.join(absent)}. Put some in the initial state"
+        )
+    nudge = _NUDGE * away * (point[away != 0] / np.abs(away[away != 0])).min()
+    for start in (point + nudge, point - nudge):
+        try:
+            return _follow(kinetics, start)
+        except _Settles as settled:
+            end = settled.state
+    raise ModelError(
+        f"there is no limit cycle: {where}, which is unstable, and from beside that point it "
+        f"settles again, as at {kinetics.describe(end)}"
+    )
+
+
+def _follow(kinetics: Kinetics, state: Floats) -> tuple[Floats, Floats]:
     used, allowed = 0, _FIRST_LAP_STEPS
     while used < _MOST_STEPS:
         knots, end = _try_lap(kinetics, state, allowed)
@@ -89,9 +156,7 @@ def _try_lap(kinetics: Kinetics, anchor: Floats, allowed: int) -> tuple[Floats |
         times.append(solver.t)
     reached_infinite_time = len(times) <= allowed
     if reached_infinite_time or not _oscillates(low, high):
-        raise ModelError(
-            f"there is no limit cycle: the mean field settles at {kinetics.describe(state)}"
-        )
+        raise _Settles(state)
     return None, state
 
 
@@ -108,10 +173,8 @@ def _oscillates(low: Floats, high: Floats) -> bool:
     return bool((high - low > _RESTING * high).any())
 
 
-def _trace(kinetics: Kinetics, start: Floats, knots: Floats) -> LimitCycle:
+def _trace(kinetics: Kinetics, start: Floats, knots: Floats) -> tuple[Floats, Floats]:
     """The cycle, with each of the solver's steps divided evenly."""
     positions = np.arange(_POINTS_PER_STEP * (len(knots) - 1) + 1) / _POINTS_PER_STEP
     times = np.interp(positions, np.arange(len(knots)), knots)
-    states = solve(kinetics, start, times)
-    extremes = states.min(axis=0), states.max(axis=0)
-    return LimitCycle(kinetics.model.species, float(times[-1]), *extremes, times, states)
+    return times, solve(kinetics, start, times)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from calox._errors import Floats, ModelError
-from calox._model import Kinetics, Network
+from calox._model import Kinetics, Network, natural_scales
 
 _MAX_STALLED_STEPS = 20_000
 
@@ -50,6 +50,9 @@ def steps(
     """
     size = len(kinetics.model.initial)
 
+    def ordinary() -> float:
+        return float(max([*start[:size], *natural_scales(kinetics.model)]) or 1.0)
+
     def derivative(t: float, state: Floats) -> Floats:
         x = state[:size]
         velocity = kinetics.velocity(x)
@@ -57,7 +60,7 @@ def steps(
             # A trial step can dip below zero, where a fractional power is undefined.
             velocity = kinetics.velocity(np.maximum(x, 0))
         if not np.isfinite(velocity).all():
-            if not np.abs(x).max() < 1e30:
+            if not np.abs(x).max() < 1e30 * ordinary():
                 raise _explosion(kinetics, t, x)
             culprit = int(np.argmin(np.isfinite(kinetics.rates(x))))
             raise kinetics.bad_rate(culprit, x, f"at t = {t:.6g}")
@@ -85,7 +88,7 @@ def steps(
             solver.step()
         stalled += solver.t - before <= 1e-12 * solver.t
         x = solver.y[:size]
-        if not np.abs(x).max() < 1e150 or (stalled and np.abs(x).max() > 1e9 * start.max() + 1e9):
+        if not np.abs(x).max() < 1e150 or (stalled and np.abs(x).max() > 1e9 * ordinary()):
             raise _explosion(kinetics, solver.t, x)
         if solver.status == "failed" or stalled > _MAX_STALLED_STEPS:
             raise ModelError(

@@ -1,13 +1,15 @@
 """The mean field's path from the initial state."""
 
+import contextlib
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from calox._deterministic.ode import solve, steps
-from calox._errors import Floats, check_times
-from calox._model import Kinetics, Network
+from calox._errors import Floats, ModelError, check_times
+from calox._model import Kinetics, Network, check_model
 
 
 def initial_state(model: Network) -> Floats:
@@ -31,7 +33,21 @@ def integrate(model: Network, times: ArrayLike) -> Floats:
     ndarray
         Concentrations, of shape (times, species).
     """
+    check_model(model)
     return solve(Kinetics(model), initial_state(model), check_times(times))
+
+
+def rough_path(kinetics: Kinetics, x: Floats, budget: int) -> tuple[Floats, Floats]:
+    """The times and states of the first steps from `x`, up to a bad rate or a negative state."""
+    times, path = [0.0], [x]
+    with contextlib.suppress(ModelError):
+        for solver in itertools.islice(steps(kinetics, x, np.inf, tolerance=1e-5), budget):
+            solver_error = 1e-3 * np.abs(path[-1]).max() + 1e-6 * x.max()
+            if (solver.y < -solver_error).any():
+                break
+            times.append(solver.t)
+            path.append(solver.y)
+    return np.array(times), np.array(path)
 
 
 def wander(kinetics: Kinetics, budget: int) -> Iterator[tuple[float, Floats]]:

@@ -29,7 +29,15 @@ from calox._model.rounding import ROUNDING, never_negative, rounding_scales
 from calox._model.scales import natural_scales
 from calox._model.shortage import needs, short_propensities, warn_of_shortage
 from calox._model.units import in_working_unit
-from calox._model.unread import no_stationary_value, restored, unread_species, without
+from calox._model.unread import (
+    blanked,
+    no_stationary_value,
+    piling_up,
+    reduce_to_read,
+    restored,
+    unread_species,
+    without,
+)
 from calox._model.zeros import has_pole, regular_at_zero
 
 __all__ = [
@@ -47,6 +55,7 @@ __all__ = [
     "Network",
     "Reaction",
     "Reduction",
+    "blanked",
     "check_model",
     "check_scale",
     "encounters",
@@ -63,9 +72,11 @@ __all__ = [
     "needs",
     "never_negative",
     "no_stationary_value",
+    "piling_up",
     "rate_correction",
     "rate_on_counts",
     "reduce",
+    "reduce_to_read",
     "regular_at_zero",
     "require_events",
     "restored",

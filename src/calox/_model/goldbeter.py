@@ -40,7 +40,7 @@ def goldbeter(scheme: str = "split", **parameters: float) -> Network:
         Any of beta, nu0, nu1, k, k_f, V_M2, V_M3, K_2, K_R, K_A, n, m and p. The defaults are those
         of the paper's Figure 2.
     """
-    if scheme not in ("split", "coupled"):
+    if not isinstance(scheme, str) or scheme not in ("split", "coupled"):
         raise unknown_name("scheme", scheme, ("split", "coupled"))
     reactions = list(_EXCHANGE)
     for name, source, target, rate in _TRANSFERS:

@@ -13,6 +13,7 @@ from calox._model.indexing import Formulas, indexed
 from calox._model.network import Network
 from calox._model.reaction import rate_on_counts
 from calox._model.units import in_working_unit
+from calox._model.unread import unread_species
 from calox._model.zeros import regular_at_zero
 
 
@@ -71,7 +72,8 @@ class Kinetics:
 
     def describe(self, x: Floats) -> str:
         """A state in words, for a message."""
-        named = zip(self.model.species, x, strict=True)
+        unread = unread_species(self.model) if np.isnan(x).any() else ()
+        named = [pair for pair in zip(self.model.species, x, strict=True) if pair[0] not in unread]
         return ", ".join(
             f"{name} = {value:.{15 if value % 1 == 0 else 6}g}" for name, value in named
         )

@@ -13,7 +13,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from calox._errors import ModelError
+from calox._errors import Floats, ModelError
+from calox._model.conservation import Reduction
 from calox._model.network import Network, reduce
 from calox._model.reaction import FrozenMap, Reaction
 
@@ -34,6 +35,13 @@ def unread_species(model: Network) -> tuple[str, ...]:
         if index not in read and not reduction.fixes(index, read)
     )
     return unread if len(unread) < len(model.species) else ()
+
+
+def piling_up(model: Network, rates: Floats, rounding: float) -> tuple[str, ...]:
+    """The unread species that keep changing, if the reactions go on at these average `rates`."""
+    changes = model.stoichiometry
+    drifting = np.abs(changes @ rates) > rounding * (np.abs(changes) @ np.abs(rates))
+    return tuple(name for name in unread_species(model) if drifting[model.index(name)])
 
 
 def without(model: Network, names: Collection[str]) -> Network:
@@ -65,6 +73,24 @@ def restored(
     before = np.array(missing, dtype=int) - np.arange(len(missing))
     for axis in axes if missing else ():
         array = np.insert(array, before, fill, axis=axis)
+    return array
+
+
+def reduce_to_read(model: Network) -> Reduction:
+    """Like `reduce`, but the unread species are held constant."""
+    part = without(model, unread_species(model))
+    reduction = reduce(part)
+    if part is model:
+        return reduction
+    places = np.array([model.index(name) for name in part.species])
+    link = restored(model, part, reduction.link, 0, fill=0.0)
+    return Reduction(places[reduction.independent], link, reduction.laws)
+
+
+def blanked(model: Network, array: Floats) -> Floats:
+    """A vector or matrix over all the species, with NaN wherever an unread one takes part."""
+    unread, array = [model.index(name) for name in unread_species(model)], array.copy()
+    array[unread] = array[..., unread] = np.nan
     return array
 
 

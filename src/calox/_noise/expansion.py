@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from calox._model import Network, latex, require_events
+from calox._model import Network, check_model, latex, require_events
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ def van_kampen(model: Network) -> Expansion:
     Order :math:`h` is the mean field. Order :math:`h^2` is a linear
     Fokker–Planck equation, from which M and B are read.
     """
+    check_model(model)
     require_events(model)
     size = len(model.species)
     phi = {sp.Symbol(name): index for index, name in enumerate(model.species)}

@@ -1,7 +1,6 @@
 """The linear noise approximation with its terms of order 1/V."""
 
 import itertools
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,10 +8,10 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from calox._errors import Floats, ModelWarning, check_frequencies, check_volume
-from calox._model import Kinetics, Network
+from calox._errors import Floats, check_frequencies, check_volume, warn
+from calox._model import Kinetics, Network, blanked, check_scale
 from calox._noise.hierarchy import Hierarchy, expand, require_few_species
-from calox._noise.lna import LinearNoise, linear_noise
+from calox._noise.lna import LinearNoise, finite_state, linear_noise
 from calox._noise.validity import (
     CORRECTABLE_ERROR,
     DEVIATIONS,
@@ -61,7 +60,7 @@ class FiniteSize(Result):
         return self._lna
 
     def spectrum(self, omega: ArrayLike, species: str) -> Floats:
-        r"""The two-sided power spectrum of one species, :math:`P_0(\omega) + P_1(\omega) / V`.
+        r"""The two-sided spectrum of a species or observable, :math:`P_0(\omega) + P_1(\omega) / V`.
 
         A spectrum can be far off while the variance is still right. So a `ModelWarning` is given
         if the error E of `validity` is over 20% for this species, or the power comes out negative.
@@ -72,20 +71,18 @@ class FiniteSize(Result):
             return power  # finite_size has warned already
         error = species_error(self.lna, self._hierarchy, species) / self.volume
         if error > CORRECTABLE_ERROR:
-            message = _too_large(f"the spectrum of {species}", error, self.volume)
-            warnings.warn(message, ModelWarning, stacklevel=2)
+            warn(_too_large(f"the spectrum of {species}", error, self.volume))
         elif np.any(power < -1e-9 * np.abs(power).max(initial=0)):
-            message = (
+            warn(
                 f"at volume {self.volume:g} the 1/V term makes the spectrum of {species} negative "
                 f"at some frequencies. {_REMEDY}"
             )
-            warnings.warn(message, ModelWarning, stacklevel=2)
         return power
 
     def spectrum_correction(self, omega: ArrayLike, species: str) -> Floats:
         r"""The coefficient :math:`P_1(\omega)` of 1/V in the spectrum."""
-        omega, index = check_frequencies(omega), self.model.index(species)
-        return self._hierarchy.spectrum_shift(omega.ravel(), index).reshape(omega.shape)[()]
+        omega, signal = check_frequencies(omega), self._hierarchy.signal(self.lna, species)
+        return self._hierarchy.spectrum_shift(omega.ravel(), signal).reshape(omega.shape)[()]
 
 
 def finite_size(model: Network, volume: float) -> FiniteSize:
@@ -110,7 +107,7 @@ def finite_size(model: Network, volume: float) -> FiniteSize:
     ModelWarning
         By the rule of `validity`: if a mean or a variance changes by more than 20%, or a threshold
         lies within ten standard deviations. Also if fluctuations reach the corner of a ``min`` or
-        ``max`` in a rate.
+        ``max`` in a rate, the model has another stable point, or the volume holds no molecule.
 
     Raises
     ------
@@ -121,10 +118,11 @@ def finite_size(model: Network, volume: float) -> FiniteSize:
     require_few_species(model)
     lna = linear_noise(model)
     hierarchy = expand(lna)
-    mean_shift, covariance_shift = hierarchy.moment_shifts()
+    mean_shift, covariance_shift = (blanked(model, shift) for shift in hierarchy.moment_shifts())
     relative = float(moment_errors(lna, hierarchy).max()) / volume
-    for doubt in _doubts(lna, relative, volume):
-        warnings.warn(doubt, ModelWarning, stacklevel=2)
+    if check_scale(model, volume):
+        for doubt in _doubts(lna, relative, volume):
+            warn(doubt)
     mean, covariance = (
         lna.fixed_point + mean_shift / volume,
         lna.covariance + covariance_shift / volume,
@@ -161,11 +159,12 @@ def _too_large(what: str, error: float, volume: float) -> str:
 
 def _corners_in_reach(lna: LinearNoise, volume: float) -> Iterator[str]:
     """The reactions in whose rate a min or max switches within four standard deviations."""
+    point, covariance = finite_state(lna)
     for reaction in lna.model.reactions:
         corners = reaction.rate.atoms(sp.Min, sp.Max)
         if gaps := [a - b for c in corners for a, b in itertools.combinations(c.args, 2)]:
             kinetics = Kinetics(lna.model, gaps)
-            slopes = kinetics.derivatives(lna.fixed_point)
-            variance = ((slopes @ lna.covariance) * slopes).sum(axis=1) / volume
-            if (kinetics.rates(lna.fixed_point) ** 2 < 4**2 * variance).any():
+            slopes = kinetics.derivatives(point)
+            variance = ((slopes @ covariance) * slopes).sum(axis=1) / volume
+            if (kinetics.rates(point) ** 2 < 4**2 * variance).any():
                 yield reaction.label

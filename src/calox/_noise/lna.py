@@ -1,4 +1,4 @@
-"""The linear noise approximation, at a fixed point and along a trajectory."""
+"""The linear noise approximation at a fixed point."""
 
 from dataclasses import dataclass
 
@@ -6,19 +6,30 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from calox._deterministic import fixed_point, growth_rate, initial_state, solve
-from calox._errors import Floats, ModelError, check_frequencies, check_times
-from calox._model import Kinetics, Network, Reduction, reduce, require_events
+from calox._deterministic import fixed_point, growth_rate, other_stable_points
+from calox._errors import Floats, ModelError, check_frequencies, warn
+from calox._model import (
+    Kinetics,
+    Network,
+    Reduction,
+    blanked,
+    check_model,
+    reduce_to_read,
+    require_events,
+)
+from calox._noise.readout import readout
 from calox._results import Result
 
-MAX_PATH_SPECIES = 100  # the covariance then has 5050 entries, and a stiff step solves for them all
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearNoise(Result):
     r"""Gaussian fluctuations :math:`\xi = \sqrt V (n/V - \phi)` about a stable fixed point.
 
-    Arrays cover every species, so conservation laws make the matrices singular.
+    Arrays cover every species, so conservation laws make the matrices singular. A species that no
+    rate reads has no stationary state, and is NaN in the covariance. The methods take an observable
+    wherever they take a species.
 
     Attributes
     ----------
@@ -49,21 +60,26 @@ class LinearNoise(Result):
 
         It is two-sided: the variance of ξ is :math:`\int P\, d\omega / 2\pi` over all ω.
         """
-        omega = check_frequencies(omega)
+        return self._power(check_frequencies(omega), self._gradient(species))
+
+    def _gradient(self, species: str) -> Floats:
+        return readout(self.model, species, finite_state(self)[0], 1)[1]
+
+    def _power(self, omega: Floats, gradient: Floats) -> Floats:
         kept = self._reduction.independent
         drift, noise = self._reduction.restrict(self.drift), self.diffusion[np.ix_(kept, kept)]
-        readout = self._reduction.link[self.model.index(species), :, None]
+        weights = (gradient @ self._reduction.link)[:, None]
         power = np.empty(omega.size)
         batch = 1 + 1_000_000 // (1 + drift.size)
         for first in range(0, omega.size, batch):
             part = omega.ravel()[first : first + batch, None, None]
-            response = np.linalg.solve(-1j * part * np.eye(len(kept)) - drift.T, readout)[..., 0]
+            response = np.linalg.solve(-1j * part * np.eye(len(kept)) - drift.T, weights)[..., 0]
             power[first : first + batch] = ((response @ noise) * response.conj()).sum(axis=1).real
         return power.reshape(omega.shape)[()]
 
     def peak_frequency(self, species: str) -> float:
         """The angular frequency of the spectrum's highest point; 0.0 when that is at ω = 0."""
-        self.model.index(species)
+        gradient = self._gradient(species)
         if not self.eigenvalues.size:
             return 0.0
         sizes = np.abs(self.eigenvalues)
@@ -73,11 +89,13 @@ class LinearNoise(Result):
         modes = self.eigenvalues[self.eigenvalues.imag > 0, None]
         narrow = np.abs(modes.imag + modes.real * np.linspace(-3, 3, 13)).ravel()
         grid = np.unique(np.concatenate([[0.0], broad, narrow]))
-        power = self.spectrum(grid, species)
+        power = self._power(grid, gradient)
         best, height = 0.0, power[0] * (1 + 1e-12)
         for i in scipy.signal.find_peaks(power, height=0.5 * power.max())[0]:
             top = scipy.optimize.minimize_scalar(
-                lambda offset, centre=grid[i]: -float(self.spectrum(centre + offset, species)),
+                lambda offset, centre=grid[i]: (
+                    -float(self._power(np.array(centre + offset), gradient))
+                ),
                 bounds=(grid[i - 1] - grid[i], grid[i + 1] - grid[i]),
                 method="bounded",
                 options={"xatol": 1e-11 * grid[i]},
@@ -98,29 +116,7 @@ class LinearNoise(Result):
         return float("nan")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class LinearNoisePath(Result):
-    """Gaussian fluctuations about a trajectory of the mean field.
-
-    Attributes
-    ----------
-    model : Network
-        The reactions, parameters and initial state.
-    times : ndarray
-        Those that were asked for.
-    mean : ndarray (times, species)
-        Concentrations.
-    covariance : ndarray (times, species, species)
-        That of ξ; divide by V for that of the concentrations.
-    """
-
-    model: Network
-    times: Floats
-    mean: Floats
-    covariance: Floats
-
-
-def _coefficients(kinetics: Kinetics, x: Floats, where: str) -> tuple[Floats, Floats]:
+def coefficients(kinetics: Kinetics, x: Floats, where: str) -> tuple[Floats, Floats]:
     """M and B at a state, which needs every rate to be non-negative and differentiable."""
     rates, slopes = kinetics.rates(x), kinetics.derivatives(x)
     for j in np.flatnonzero(~np.isfinite(slopes).all(axis=1))[:1]:
@@ -140,21 +136,46 @@ def linear_noise(model: Network) -> LinearNoise:
     ------
     ModelError
         If that point is not stable, so that fluctuations have no stationary state.
+
+    Warns
+    -----
+    ModelWarning
+        If the search of `fixed_points` finds another stable point.
     """
+    lna = about_fixed_point(model)
+    if others := other_stable_points(model, lna.fixed_point):
+        describe = Kinetics(model).describe
+        named = [describe(x) for x in others[:_MOST_NAMED]] + ["..."] * (len(others) > _MOST_NAMED)
+        warn(
+            f"the model is also stable at {' and at '.join(named)}. This result describes only the "
+            f"noise around {describe(lna.fixed_point)}, and not switches from there; for those, "
+            "use solve_master_equation or simulate"
+        )
+    return lna
+
+
+def about_fixed_point(model: Network) -> LinearNoise:
+    """`linear_noise`, with no search for other points."""
+    check_model(model)
     require_events(model)
-    kinetics, reduction, point = Kinetics(model), reduce(model), fixed_point(model)
-    drift, diffusion = _coefficients(kinetics, point, "at the fixed point")
-    if (growth := growth_rate(kinetics, reduction, point)) >= 0:
+    kinetics, reduction, point = Kinetics(model), reduce_to_read(model), fixed_point(model)
+    drift, diffusion = coefficients(kinetics, np.nan_to_num(point), "at the fixed point")
+    if (growth := growth_rate(kinetics, reduction, np.nan_to_num(point))) >= 0:
         raise ModelError(
             f"the fixed point {kinetics.describe(point)} is "
             f"{'unstable' if growth else 'marginal, on the edge of being unstable'} (an eigenvalue "
             f"has real part {growth:.3g}), so the linear noise approximation has no stationary "
             "state. Use linear_noise_path for a transient, or simulate"
         )
-    covariance = stationary_covariance(reduction, drift, diffusion)
+    covariance = blanked(model, stationary_covariance(reduction, drift, diffusion))
     eigenvalues = np.linalg.eigvals(reduction.restrict(drift)).astype(complex)
     slowest_first = np.sort(eigenvalues)[::-1].copy()
     return LinearNoise(model, point, drift, diffusion, covariance, slowest_first, reduction)
+
+
+def finite_state(lna: LinearNoise) -> tuple[Floats, Floats]:
+    """The fixed point and the covariance, with zeros for the species that were set aside."""
+    return np.nan_to_num(lna.fixed_point), np.nan_to_num(lna.covariance)
 
 
 def stationary_covariance(reduction: Reduction, drift: Floats, diffusion: Floats) -> Floats:
@@ -170,31 +191,3 @@ def stationary_covariance(reduction: Reduction, drift: Floats, diffusion: Floats
     link = reduction.link * scale
     covariance = link @ scipy.linalg.solve_continuous_lyapunov(balanced, -noise) @ link.T
     return np.asarray((covariance + covariance.T) / 2)
-
-
-def linear_noise_path(model: Network, times: ArrayLike) -> LinearNoisePath:
-    r"""The linear noise approximation along the trajectory from the initial state.
-
-    .. math:: \dot C = M(\tau)\, C + C\, M(\tau)^T + B(\tau), \qquad C(0) = 0
-
-    It needs no stable fixed point, but holds only while ξ / √V stays small.
-    """
-    require_events(model)
-    times, kinetics, size = check_times(times), Kinetics(model), len(model.species)
-    if size > MAX_PATH_SPECIES:
-        raise ModelError(
-            f"the model has {size} species; the limit of linear_noise_path is {MAX_PATH_SPECIES}"
-        )
-    upper = np.triu_indices(size)
-    unfold = np.zeros((size, size), dtype=int)
-    unfold[upper] = unfold.T[upper] = size + np.arange(len(upper[0]))
-
-    def spreading(t: float, state: Floats) -> Floats:
-        x = np.maximum(state[:size], 0)
-        drift, diffusion = _coefficients(kinetics, x, f"at t = {t:.6g}")
-        pull = drift @ state[unfold]
-        return np.asarray((pull + pull.T + diffusion)[upper])
-
-    start = np.concatenate([initial_state(model), np.zeros(len(upper[0]))])
-    states = solve(kinetics, start, times, extra=spreading)
-    return LinearNoisePath(model, times, states[:, :size].copy(), states[:, unfold])

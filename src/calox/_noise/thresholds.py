@@ -12,7 +12,7 @@ import numpy as np
 from calox._deterministic import steps
 from calox._errors import Floats, ModelError
 from calox._model import Kinetics
-from calox._noise.lna import LinearNoise
+from calox._noise.lna import LinearNoise, finite_state
 
 _ESCAPE = 3.0  # times the starting distance; a smoothly bent orbit can reach twice
 _RETURNED, _STRANDED = 0.99, 1.05  # clear of the solver's error on either side of the ellipse
@@ -28,9 +28,10 @@ def nearest_threshold(lna: LinearNoise, reach: float) -> float:
     The ellipse of n standard deviations at volume V has the size n / √V.
     """
     ellipses = _Ellipses(lna)
-    # The rungs do not depend on `reach`, so that every search finds the same threshold.
-    top = np.ceil(2 * np.log2(reach))
-    for outer in 2 ** (np.arange(top - _RUNGS + 1, top + 1) / 2):
+    # The rungs depend neither on `reach` nor on units, so every search finds the same threshold.
+    anchor = np.sqrt(ellipses.centre.max() or 1.0)
+    top = np.ceil(2 * np.log2(reach / anchor))
+    for outer in anchor * 2 ** (np.arange(top - _RUNGS + 1, top + 1) / 2):
         if ellipses.leaks(outer):
             inner = outer / np.sqrt(2)
             for _ in range(_BISECTIONS):
@@ -44,11 +45,12 @@ class _Ellipses:
     """The states ``centre + size * axes @ u``, for unit vectors u."""
 
     def __init__(self, lna: LinearNoise) -> None:
-        self.kinetics, self.centre = Kinetics(lna.model), lna.fixed_point
+        self.kinetics = Kinetics(lna.model)
+        self.centre, covariance = finite_state(lna)
         # Through the correlations, so that a rare species counts as much as an abundant one.
-        spread = np.sqrt(np.abs(np.diag(lna.covariance)))
+        spread = np.sqrt(np.abs(np.diag(covariance)))
         spread[spread <= 1e-12 * spread.max()] = np.inf
-        variances, vectors = np.linalg.eigh(lna.covariance / np.outer(spread, spread))
+        variances, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
         free = variances > 1e-9  # a conserved total does not fluctuate
         lengths, vectors = np.sqrt(variances[free]), vectors[:, free]
         self.axes = np.nan_to_num(spread, posinf=0.0)[:, None] * vectors * lengths

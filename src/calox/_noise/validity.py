@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from calox._errors import Floats, check_volume
-from calox._model import Network
+from calox._model import Network, lookup
 from calox._noise.hierarchy import Hierarchy, expand, require_few_species
-from calox._noise.lna import LinearNoise, linear_noise
+from calox._noise.lna import LinearNoise, about_fixed_point, finite_state
 from calox._noise.thresholds import nearest_threshold
 from calox._results import Result
 
@@ -56,7 +56,7 @@ class Validity(Result):
 
 
 def validity(model: Network, species: str) -> Validity:
-    r"""How large a volume the LNA needs for one species, found without simulation.
+    r"""How large a volume the LNA needs for one species or observable, found without simulation.
 
     The error E is the largest relative change that the 1/V term makes in the mean, the variance or
     the spectrum. For the spectrum it is a root mean square over :math:`0 < \omega < 3 |\lambda|`,
@@ -71,11 +71,11 @@ def validity(model: Network, species: str) -> Validity:
     ModelError
         For a model that `finite_size` refuses.
     """
-    name = model.species[model.index(species)]
     require_few_species(model)
-    lna = linear_noise(model)
+    name = lookup("species", species, [*model.species, *model.observables])
+    lna = about_fixed_point(model)
     unit_error = species_error(lna, expand(lna), name)
-    smallest = unit_error / _HOPELESS_ERROR or 1.0
+    smallest = unit_error / _HOPELESS_ERROR or 1 / (finite_state(lna)[0].max() or 1.0)
     return Validity(name, unit_error / LNA_ERROR, threshold_volume(lna, smallest))
 
 
@@ -94,13 +94,13 @@ def moment_errors(lna: LinearNoise, hierarchy: Hierarchy) -> Floats:
 
 def species_error(lna: LinearNoise, hierarchy: Hierarchy, species: str) -> float:
     """E at V = 1."""
-    index, (omega, tops) = lna.model.index(species), _bands(lna)
-    squares = _ratio(hierarchy.spectrum_shift(omega, index), lna.spectrum(omega, species)) ** 2
-    errors = [moment_errors(lna, hierarchy)[index]]
+    signal, (omega, tops) = hierarchy.signal(lna, species), _bands(lna)
+    squares = _ratio(hierarchy.spectrum_shift(omega, signal), lna.spectrum(omega, species)) ** 2
+    errors = [abs(shift) for shift in hierarchy.relative_shifts(signal)]
     for top in tops:
         inside = omega <= top
-        errors.append(np.sqrt(np.trapezoid(squares[inside], omega[inside]) / top))
-    return float(max(errors))
+        errors.append(float(np.sqrt(np.trapezoid(squares[inside], omega[inside]) / top)))
+    return max(errors)
 
 
 def _bands(lna: LinearNoise) -> tuple[Floats, list[float]]:

@@ -3,7 +3,6 @@
 import secrets
 from concurrent.futures import Executor
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from calox._errors import ModelError, check_integer, check_times, check_volume, unknown_name
@@ -84,8 +83,6 @@ def simulate(
             f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}; "
             "with Dask, pass client.get_executor()"
         )
-    if progress is not None and np.ndim(progress):
-        raise ModelError(f"progress must be True, False or None, not {progress!r}")
     require_events(model)
     start = initial_counts(model, volume)
     counts = allocate_counts(runs, len(times), len(start))

@@ -2,24 +2,21 @@
 
 import itertools
 import math
-import os
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from calox._machine import usable_cores
+from calox._progress import progress_bar
 from calox._simulation.blocks import Block, Job, advance, advance_remotely, new_block
 from calox._simulation.compiled.layout import LANES, TIME, VECTOR
 
 _THREAD_SECONDS = 0.1
 _REMOTE_SECONDS = 0.5
 _REMOTE_WORKERS = 64  # an executor does not tell its size
-_BAR_DELAY = 2.0
 
 
 def split(runs: int, workers: int, method: str) -> Iterator[range]:
@@ -30,21 +27,6 @@ def split(runs: int, workers: int, method: str) -> Iterator[range]:
     blocks = min(units, rounds * workers)
     edges = (min(runs, unit * (units * k // blocks)) for k in range(blocks + 1))
     return itertools.starmap(range, itertools.pairwise(edges))
-
-
-def _progress_bar(runs: int, wanted: bool | None) -> "tqdm[Any]":
-    notebook = type(sys.stdout).__module__.startswith(("ipykernel", "google.colab"))
-    if wanted is None:
-        watched = notebook or (sys.stderr is not None and sys.stderr.isatty())
-        wanted = watched and os.environ.get("CALOX_PROGRESS") != "0"
-    return tqdm(
-        total=runs,
-        disable=not wanted,
-        delay=_BAR_DELAY,
-        leave=False,
-        file=sys.stdout if notebook else sys.stderr,  # a notebook shows stderr in red
-        bar_format="simulating {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
-    )
 
 
 def run_all(
@@ -83,7 +65,7 @@ def run_all(
         return float(block.active - block.work[TIME, : block.active].sum() / (end or 1.0))
 
     try:
-        with _progress_bar(runs, progress) as bar:
+        with progress_bar("simulating", runs, progress) as bar:
             while True:
                 for indices in itertools.islice(waiting, in_flight - len(pending)):
                     submit(new_block(job, indices))

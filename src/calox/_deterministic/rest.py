@@ -1,15 +1,25 @@
 """Where the mean field comes to rest, and whether it stays there."""
 
 import functools
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from calox._deterministic.newton import newton
 from calox._deterministic.trajectories import initial_state, wander
-from calox._errors import Floats, ModelError, ModelWarning
-from calox._model import Kinetics, Network, Reduction, reduce
+from calox._errors import Floats, ModelError, warn
+from calox._model import (
+    Kinetics,
+    Network,
+    Reduction,
+    check_model,
+    natural_scales,
+    piling_up,
+    reduce,
+    restored,
+    unread_species,
+    without,
+)
 
 _MOST_STEPS = 6000
 # As fractions of the largest value that each species has had:
@@ -26,17 +36,39 @@ def fixed_point(model: Network) -> Floats:
     fixed point that Newton's method finds from that trajectory, such as the unstable one inside a
     limit cycle; a `ModelWarning` says so if that point is stable and yet is not reached.
 
+    A species that no rate reads, and that keeps piling up, has no such value. Its entry is NaN.
+
     Raises
     ------
     ModelError
         If no fixed point with non-negative concentrations is found.
     """
+    check_model(model)
+    point, doubt = point_reached(model)
+    if doubt:
+        warn(doubt)
+    return point
+
+
+def point_reached(model: Network) -> tuple[Floats, str]:
+    """What `fixed_point` returns, and its warning or ""."""
+    unread = unread_species(model)
+    part = without(model, unread)
+    point, doubt = _resting_point(part)
+    # One that stops growing, as the end product of a closed system does, has a value after all.
+    if unread and (piling := piling_up(model, Kinetics(part).rates(point), 1e-9)) != unread:
+        part = without(model, piling)
+        point, doubt = _resting_point(part)
+    return restored(model, part, point, 0), doubt
+
+
+def _resting_point(model: Network) -> tuple[Floats, str]:
     kinetics, reduction, start = Kinetics(model), reduce(model), initial_state(model)
     if not kinetics.velocity(start).any():
-        return start
+        return start, ""
     journey = _follow(model)
     if journey.rest is not None:
-        return journey.rest.copy()
+        return journey.rest.copy(), ""
 
     point = _point_near(kinetics, reduction, start, journey.centres)
     if point is None:
@@ -45,12 +77,11 @@ def fixed_point(model: Network) -> Floats:
         )
     growth = growth_rate(kinetics, reduction, point)
     if growth < 0 and (journey.broke_down or -growth * journey.elapsed > _DECAY_TIMES):
-        message = (
+        return point, (
             f"the fixed point {kinetics.describe(point)} is stable, but the mean field does not "
             "reach it from the initial state"
         )
-        warnings.warn(message, ModelWarning, stacklevel=2)
-    return point
+    return point, ""
 
 
 def growth_rate(kinetics: Kinetics, reduction: Reduction, x: Floats) -> float:
@@ -86,7 +117,7 @@ def _follow(model: Network) -> _Journey:
             journey.elapsed = time
             journey.centres.append(visited.mean(axis=0))
             extent = np.maximum(extent, np.abs(visited).max(axis=0))
-            point = _point_reached(kinetics, reduction, visited, extent)
+            point = _point_at_end(kinetics, reduction, visited, extent)
             growth = np.nan if point is None else growth_rate(kinetics, reduction, point)
             if growth < 0:
                 journey.rest = point
@@ -103,7 +134,7 @@ def _follow(model: Network) -> _Journey:
     return journey
 
 
-def _point_reached(
+def _point_at_end(
     kinetics: Kinetics, reduction: Reduction, visited: Floats, extent: Floats
 ) -> Floats | None:
     """The fixed point at the end of a stretch of trajectory, if there is one."""
@@ -120,7 +151,9 @@ def _point_near(
     kinetics: Kinetics, reduction: Reduction, start: Floats, centres: list[Floats]
 ) -> Floats | None:
     """The fixed point that a restless trajectory circles, sought from its latest centre first."""
-    all_present = np.where(start > 0, start, start.max() or 1.0)
+    all_present = np.where(
+        start > 0, start, start.max() or max(natural_scales(kinetics.model), default=1.0)
+    )
     survivors = centres[-1] > 0
     points = []
     for guess in [*reversed(centres), all_present]:

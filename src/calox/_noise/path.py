@@ -1,0 +1,65 @@
+"""The linear noise approximation along a trajectory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calox._deterministic import initial_state, solve
+from calox._errors import Floats, ModelError, check_times
+from calox._model import Kinetics, Network, check_model, require_events
+from calox._noise.lna import coefficients
+from calox._results import Result
+
+MAX_PATH_SPECIES = 100  # the covariance then has 5050 entries, and a stiff step solves for them all
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinearNoisePath(Result):
+    """Gaussian fluctuations about a trajectory of the mean field.
+
+    Attributes
+    ----------
+    model : Network
+        The reactions, parameters and initial state.
+    times : ndarray
+        Those that were asked for.
+    mean : ndarray (times, species)
+        Concentrations.
+    covariance : ndarray (times, species, species)
+        That of ξ; divide by V for that of the concentrations.
+    """
+
+    model: Network
+    times: Floats
+    mean: Floats
+    covariance: Floats
+
+
+def linear_noise_path(model: Network, times: ArrayLike) -> LinearNoisePath:
+    r"""The linear noise approximation along the trajectory from the initial state.
+
+    .. math:: \dot C = M(\tau)\, C + C\, M(\tau)^T + B(\tau), \qquad C(0) = 0
+
+    It needs no stable fixed point, but holds only while ξ / √V stays small.
+    """
+    check_model(model)
+    require_events(model)
+    times, kinetics, size = check_times(times), Kinetics(model), len(model.species)
+    if size > MAX_PATH_SPECIES:
+        raise ModelError(
+            f"the model has {size} species; the limit of linear_noise_path is {MAX_PATH_SPECIES}"
+        )
+    upper = np.triu_indices(size)
+    unfold = np.zeros((size, size), dtype=int)
+    unfold[upper] = unfold.T[upper] = size + np.arange(len(upper[0]))
+
+    def spreading(t: float, state: Floats) -> Floats:
+        x = np.maximum(state[:size], 0)
+        drift, diffusion = coefficients(kinetics, x, f"at t = {t:.6g}")
+        pull = drift @ state[unfold]
+        return np.asarray((pull + pull.T + diffusion)[upper])
+
+    start = np.concatenate([initial_state(model), np.zeros(len(upper[0]))])
+    states = solve(kinetics, start, times, extra=spreading)
+    return LinearNoisePath(model, times, states[:, :size].copy(), states[:, unfold])
