@@ -47,7 +47,9 @@ def test_a_very_fast_equilibrium_does_not_hide_slow_reactions(k):
 
 
 def test_a_bookkeeping_species_may_go_negative():
-    assert calox.integrate(Network([("X ->", "2")], {}, {"X": 1}), [3])[0] == pytest.approx([-5])
+    with pytest.warns(ModelWarning, match="ignores X"):
+        model = Network([("X ->", "2")], {}, {"X": 1})
+    assert calox.integrate(model, [3])[0] == pytest.approx([-5])
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ import calox
 from calox import ModelError, Network
 from tests.networks import brusselator
 
+pytestmark = pytest.mark.filterwarnings("ignore:the rate .* ignores")
+
 X, Y, k = sp.symbols("X Y k")
 
 

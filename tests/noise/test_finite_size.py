@@ -127,8 +127,9 @@ def test_repeated_eigenvalues_are_no_obstacle():
 def test_of_two_stable_states_the_one_that_is_reached_is_expanded():
     # The mean field is -(X - 1)(X - 2)(X - 4), so the mean moves by -F'' C / 2F'.
     model = Network([("-> X", "8 + 7 * X^2"), ("X ->", "14 * X + X^3")], {}, {"X": 0})
-    assert calox.finite_size(model, 1e4).mean == pytest.approx([1 + 20 / 3 / 1e4], 1e-9)
-    high = calox.finite_size(model.with_initial(X=3), 1e4)
+    with pytest.warns(ModelWarning, match="also stable"):
+        low, high = (calox.finite_size(model.with_initial(X=x), 1e4) for x in (0, 3))
+    assert low.mean == pytest.approx([1 + 20 / 3 / 1e4], 1e-9)
     assert high.mean == pytest.approx([4 - 50 / 3 / 1e4], 1e-9)
 
 
@@ -169,7 +170,11 @@ def test_a_corner_warns_only_while_fluctuations_reach_it():
         (calox.goldbeter(), 0, "volume"),
         (calox.goldbeter(), np.nan, "volume"),
         (large_network(61, 130), 1e5, "at most 60 species"),
-        (Network([("odd: X ->", "X + X^1.5")], {}, {"X": 0}), 10, "odd.*not smooth"),
+        (
+            Network([("odd: 0 <-> X", "1 + max(X - 1, 0)^2.5", "X")], {}, {"X": 1}),
+            10,
+            "odd.*not smooth",
+        ),
     ],
 )
 def test_refusals_name_the_cause(model, volume, message):

@@ -13,9 +13,9 @@ from calox._deterministic.search import all_fixed_points, is_among
 from calox._errors import Floats, ModelError
 from calox._model import Kinetics, Network, reduce, unread_species, without
 
-_SEARCHES = 17  # values of the parameter at which new branches are sought
+_CELLS_PER_SEARCH = 16  # new branches are sought at so many cells' distance, and at both ends
 _LONGEST_STEP = 0.3  # as a fraction of each concentration; a longer one may be to another branch
-_SHORTEST_STEP = 1e-7  # as a fraction of a cell of the grid; a branch that needs less has ended
+_SHORTEST_STEP = 1e-5  # as a fraction of a cell of the grid; a branch that needs less has ended
 _MOST_ATTEMPTS = 400  # in one cell
 
 
@@ -57,7 +57,13 @@ class Sweep:
         """Each branch in order of the parameter, up to the ends of the grid or to its own."""
         branches: list[list[Sample]] = []
         visited: dict[float, list[Floats]] = {}
-        pending = list(np.unique(np.linspace(0, len(self.grid) - 1, _SEARCHES).astype(int)))
+        pending = list(
+            np.unique(
+                np.linspace(0, len(self.grid) - 1, 3 + len(self.grid) // _CELLS_PER_SEARCH).astype(
+                    int
+                )
+            )
+        )
         for index in pending:
             value = self.grid[index]
             for point in self._seeds(index):

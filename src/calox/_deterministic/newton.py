@@ -53,7 +53,7 @@ def _least_squares(matrix: Floats, target: Floats) -> Floats:
     rows = _largest(matrix, axis=1)
     matrix = matrix / rows[:, None]
     columns = _largest(matrix, axis=0)
-    solution = scipy.linalg.lstsq(matrix / columns, target / rows, cond=1e-14)[0]
+    solution = scipy.linalg.lstsq(matrix / columns, np.nan_to_num(target / rows), cond=1e-14)[0]
     return np.asarray(solution / columns)
 
 

@@ -57,14 +57,18 @@ def steps(
         x = state[:size]
         velocity = kinetics.velocity(x)
         if not np.isfinite(velocity).all():
-            # A trial step can dip below zero, where a fractional power is undefined.
-            velocity = kinetics.velocity(np.maximum(x, 0))
+            velocity = velocity_at_edge(t, x)
+        return velocity if extra is None else np.concatenate([velocity, extra(t, state)])
+
+    def velocity_at_edge(t: float, x: Floats) -> Floats:
+        """A trial step can dip below zero, where a fractional power is undefined."""
+        velocity = kinetics.velocity(np.maximum(x, 0))
         if not np.isfinite(velocity).all():
             if not np.abs(x).max() < 1e30 * ordinary():
                 raise _explosion(kinetics, t, x)
             culprit = int(np.argmin(np.isfinite(kinetics.rates(x))))
             raise kinetics.bad_rate(culprit, x, f"at t = {t:.6g}")
-        return velocity if extra is None else np.concatenate([velocity, extra(t, state)])
+        return velocity
 
     def jacobian(_: float, x: Floats) -> Floats:
         return np.nan_to_num(kinetics.jacobian(x), posinf=0.0, neginf=0.0)

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from calox._errors import Floats
 from calox._model import Kinetics, Reduction
 
-_MOST_STEPS = 60
+_MOST_STEPS = 32
+_FLOWING_STEPS = 20  # after these, Newton's method finishes for every state
 _SETTLED = 1e-5  # a step this small beside each concentration is the last
 _VANISHED = 1e-6  # a species that tends to zero is measured against this much of its start
 _LEFT = 0.01  # a step leaves at least this much of each species
@@ -24,9 +25,9 @@ def relax(
     x, floor = starts, _VANISHED * np.where(starts > 0, starts, starts.max(axis=1, keepdims=True))
     settled = [starts[:0]]
     with np.errstate(all="ignore"):
-        for _ in range(_MOST_STEPS):
+        for taken in range(_MOST_STEPS):
             size = x + floor
-            step = _step(kinetics, reduction, x, size, flowing)
+            step = _step(kinetics, reduction, x, size, flowing & (taken < _FLOWING_STEPS))
             resting = (np.abs(step) <= _SETTLED * size).all(axis=1)
             settled.append((x + step)[resting])
             room = np.where(step < -_SETTLED * floor, (1 - _LEFT) * x / -step, 1.0)

@@ -20,7 +20,9 @@ _FEWEST_STARTS = 4  # for the largest networks, whose steps cost a thousand time
 _MOST_ROUNDS = 6
 _MOST_POINTS = 100
 _MOST_ON_A_LINE = 3  # so many points with a zero eigenvalue are taken for a line of them
-_OFFSETS = np.array([-0.9, -0.3, -0.02, 0.02, 0.3, 3.0])  # from a known point, relative to its size
+_OFFSETS = np.outer(
+    [-1, 1], 0.9 / 3.0 ** np.arange(7)
+).ravel()  # from a point, relative to its size
 _SAME = 1e-5
 
 
@@ -56,8 +58,8 @@ def fixed_points(model: Network) -> Floats:
         reached, _ = point_reached(part)
         if not is_among(reached, points):
             points.append(reached)
-    ordered = np.array(sorted(points, key=tuple)).reshape(len(points), len(part.species))
-    return restored(model, part, ordered, 1)
+    points.sort(key=lambda x: [float(f"{value:.9g}") for value in x])  # rounding breaks no tie
+    return restored(model, part, np.reshape(points, (len(points), len(part.species))), 1)
 
 
 def all_fixed_points(model: Network) -> tuple[Floats, ...]:

@@ -14,13 +14,19 @@ from calox._model.indexing import DILUTION, Formulas
 from calox._model.rounding import mark_cancellations, zero_if_rounding
 from calox._model.units import Scaled
 
+Function = Callable[..., Sequence[Any]]
+
 
 class Functions:
-    """One spelling of some formulas. States are arrays (species, ...) in the model's own unit."""
+    """One spelling of some formulas. States are arrays (species, ...) in the model's own unit.
+
+    The caller silences NumPy's warnings.
+    """
 
     def __init__(self, scaled: Scaled, species: int) -> None:
         self._values, self._unit = scaled.values, scaled.unit
         self._form = scaled.formulas, species, len(scaled.values)
+        self._listed = scaled.values.tolist()
         self._compiled = functools.cache(functools.partial(_compile, *self._form))
 
     def values(self, x: Floats) -> Floats:
@@ -45,26 +51,31 @@ class Functions:
     def slopes(self, x: Floats, weights: Floats) -> Floats:
         """The derivatives of ``weights @ values`` at many states: (states, sums, species)."""
         function, keys = self._compiled(1)
-        slopes = np.zeros((x.shape[1], len(weights), len(x)))
-        values = self._call(function, x, 1)
-        with np.errstate(all="ignore"):
-            for species in np.unique(keys[:, 1]):
-                own = keys[:, 1] == species
-                slopes[:, :, species] = (weights[:, keys[own, 0]] @ values[own]).T
-        return slopes
+        sums, terms = np.nonzero(weights[:, keys[:, 0]])
+        slopes = np.zeros((len(weights) * len(x), x.shape[1]))
+        weighted = weights[sums, keys[terms, 0], None] * self._call(function, x, 1)[terms]
+        np.add.at(slopes, sums * len(x) + keys[terms, 1], weighted)
+        return slopes.T.reshape(-1, len(weights), len(x))
 
-    def _call(
-        self, function: Callable[..., Sequence[Any]], x: Floats, order: int, *more: float
-    ) -> Floats:
-        with np.errstate(all="ignore"):
-            results = function(x if self._unit == 1 else x / self._unit, self._values, *more)
-            if x.ndim == 1:
-                array = np.array(results, dtype=float)
-            else:
-                array = np.empty((len(results), *x.shape[1:]))
-                for row, result in enumerate(results):
-                    array[row] = result
-            return array if self._unit == 1 else array * self._unit ** (1 - order)
+    def _call(self, function: Function, x: Floats, order: int, *more: float) -> Floats:
+        if self._unit == 1:
+            return self._apply(function, x, more)
+        return self._apply(function, x / self._unit, more) * self._unit ** (1 - order)
+
+    def _apply(self, function: Function, x: Floats, more: tuple[float, ...]) -> Floats:
+        if x.ndim == 1:
+            # An ODE solver spends its time here, and Python's floats are faster than NumPy's.
+            try:
+                array = np.array(function(x.tolist(), self._listed, *more))
+                if array.dtype == float:
+                    return array
+            except (ArithmeticError, TypeError):
+                pass
+        results = function(x, self._values, *more)
+        array = np.empty((len(results), *x.shape[1:]))
+        for row, result in enumerate(results):
+            array[row] = result
+        return array
 
 
 def _differentiate(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
@@ -79,7 +90,7 @@ def _differentiate(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
 @functools.lru_cache(maxsize=128)
 def _compile(
     formulas: Formulas, species: int, parameters: int, order: int
-) -> tuple[Callable[..., Sequence[Any]], NDArray[np.intp]]:
+) -> tuple[Function, NDArray[np.intp]]:
     """A function for the derivatives that are not zero, and their (formula, species...) keys."""
     x, p = sp.symbols(f"x:{species}"), sp.symbols(f"p:{parameters}")
     position = {symbol: index for index, symbol in enumerate(x)}
@@ -99,14 +110,10 @@ def _compile(
 
 
 @functools.lru_cache(maxsize=32)
-def _compile_for_counts(
-    formulas: Formulas, species: int, parameters: int
-) -> Callable[..., Sequence[Any]]:
+def _compile_for_counts(formulas: Formulas, species: int, parameters: int) -> Function:
     """A function for the formulas, in which what cancels to rounding error is zero."""
     symbols = [sp.symbols(f"x:{species}"), sp.symbols(f"p:{parameters}"), DILUTION]
     marked = [mark_cancellations(formula) for formula in formulas]
     modules = [{"zero_if_rounding": zero_if_rounding}, "numpy"]
-    function: Callable[..., Sequence[Any]] = sp.lambdify(
-        symbols, marked, modules, docstring_limit=0
-    )
+    function: Function = sp.lambdify(symbols, marked, modules, docstring_limit=0)
     return function

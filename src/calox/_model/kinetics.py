@@ -1,17 +1,18 @@
 """A model's rates and their derivatives, as numerical functions."""
 
 import functools
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from calox._errors import Floats, ModelError
 from calox._model.functions import Functions
 from calox._model.indexing import Formulas, indexed
 from calox._model.network import Network
-from calox._model.reaction import rate_on_counts
+from calox._model.reaction import Reaction, rate_on_counts, stoichiometry
 from calox._model.units import in_working_unit
 from calox._model.unread import unread_species
 from calox._model.zeros import regular_at_zero
@@ -23,11 +24,7 @@ class Kinetics:
     def __init__(self, model: Network, formulas: Iterable[sp.Expr] | None = None) -> None:
         self.model = model
         self.stoichiometry = model.stoichiometry
-        # Opposite fluxes are netted first, or a fast equilibrium would swamp the slow reactions.
-        columns = self.stoichiometry.T
-        signs = np.sign(columns[np.arange(len(columns)), np.argmax(columns != 0, axis=1)])
-        directions, group = np.unique(columns * signs[:, None] + 0.0, axis=0, return_inverse=True)
-        self._directions, self._group, self._signs = directions.T, group.ravel(), signs
+        self._directions, self._group, self._signs = _netting(model.reactions, model.species)
         rates = (reaction.rate for reaction in model.reactions) if formulas is None else formulas
         self._rates = _spellings(model, tuple(rates))
 
@@ -96,6 +93,20 @@ class Kinetics:
         return ModelError(f"reaction {label} has a {fault} {kind}, {value:g}, {where}, {state}")
 
 
+@functools.lru_cache(maxsize=32)
+def _netting(
+    reactions: tuple[Reaction, ...], species: tuple[str, ...]
+) -> tuple[Floats, NDArray[np.intp], Floats]:
+    """The distinct directions of change, and each reaction's direction and sign.
+
+    Opposite fluxes are netted first, or a fast equilibrium would swamp the slow reactions.
+    """
+    columns = stoichiometry(reactions, species).T
+    signs = np.sign(columns[np.arange(len(columns)), np.argmax(columns != 0, axis=1)])
+    directions, group = np.unique(columns * signs[:, None] + 0.0, axis=0, return_inverse=True)
+    return directions.T, group.ravel(), signs
+
+
 class _Spellings:
     """Formulas as they were written, and for where that gives no number, as `zeros` spells them."""
 
@@ -104,9 +115,10 @@ class _Spellings:
         self._formulas, self._values = indexed(model, formulas)
         self._written = self._functions(self._formulas)
 
+    @np.errstate(all="ignore")
     def evaluate(self, method: Callable[..., Floats], *arguments: object) -> Floats:
         result = method(self._written, *arguments)
-        if not np.isfinite(result).all() and self._regular is not None:
+        if not math.isfinite(result.sum()) and self._regular is not None:
             result = np.where(np.isfinite(result), result, method(self._regular, *arguments))
         return result
 

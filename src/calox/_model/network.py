@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from calox._errors import Floats, ModelError, check_number, check_type, warn
@@ -16,7 +15,7 @@ from calox._model.conservation import Reduction, find_reduction
 from calox._model.latex import latex
 from calox._model.parsing import NAME, canonical, lookup, parse_equation, parse_rate
 from calox._model.reactants import ignored_reactants
-from calox._model.reaction import FrozenMap, MassAction, Reaction, by_name
+from calox._model.reaction import FrozenMap, MassAction, Reaction, by_name, stoichiometry
 
 MAX_SPECIES = 200
 MAX_REACTIONS = 1000
@@ -105,12 +104,7 @@ class Network:
     @property
     def stoichiometry(self) -> Floats:
         """The change of each species in each reaction, as an array (species, reactions)."""
-        matrix = np.zeros((len(self.initial), len(self.reactions)))
-        row = {name: index for index, name in enumerate(self.initial)}
-        for column, reaction in enumerate(self.reactions):
-            for name, amount in reaction.change.items():
-                matrix[row[name], column] = amount
-        return matrix
+        return stoichiometry(self.reactions, self.species).copy()
 
     @property
     def conservation_laws(self) -> list[sp.Eq]:

@@ -1,5 +1,6 @@
 """One reaction: what it consumes, what it makes, and how fast."""
 
+import functools
 import math
 import numbers
 import re
@@ -7,9 +8,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
 import sympy as sp
 
-from calox._errors import ModelError, check_number
+from calox._errors import Floats, ModelError, check_number
 from calox._model.parsing import NAME, parse_rate
 
 Value = TypeVar("Value")
@@ -138,6 +140,17 @@ class Reaction:
     def label(self) -> str:
         """The name and the equation, quoted, as messages give them."""
         return f"'{self.name}: {self.equation}'" if self.name else f"'{self.equation}'"
+
+
+@functools.lru_cache(maxsize=32)  # a sweep makes many models of the same reactions
+def stoichiometry(reactions: tuple[Reaction, ...], species: tuple[str, ...]) -> Floats:
+    """The change of each species in each reaction, as an array (species, reactions)."""
+    matrix = np.zeros((len(species), len(reactions)))
+    row = {name: index for index, name in enumerate(species)}
+    for column, reaction in enumerate(reactions):
+        for name, amount in reaction.change.items():
+            matrix[row[name], column] = amount
+    return matrix
 
 
 def encounters(reaction: Reaction) -> sp.Expr:

@@ -39,6 +39,11 @@ def constant_value(formula: sp.Expr, values: Floats) -> sp.Expr:
     return formula.xreplace({p: sp.Float(values[int(p.name[1:])]) for p in formula.free_symbols})
 
 
+def decades_of(number: sp.Expr) -> float:
+    """The logarithm of a number's size, also where it is beyond the range of a float."""
+    return float(sp.log(abs(sp.Float(number, 17)))) / np.log(10) if number else -np.inf
+
+
 class Sizes:
     """The logarithm of the size of indexed formulas, at each concentration that is tried."""
 
@@ -67,7 +72,7 @@ class Sizes:
                 np.log10(self.values[int(formula.name[1:])]) if is_constant(formula) else _DECADES
             )
         if formula.is_Number:
-            return float(sp.log(abs(formula)).evalf(3)) / np.log(10) if formula else -np.inf
+            return decades_of(formula)
         if formula.is_Mul:
             return np.asarray(sum(map(self.of, formula.args)))
         if formula.is_Pow and is_constant(formula.exp):

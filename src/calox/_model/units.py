@@ -15,7 +15,7 @@ import sympy as sp
 from calox._errors import Floats
 from calox._model.indexing import DILUTION, Formulas, is_constant
 from calox._model.network import Network
-from calox._model.scales import Sizes, constant_value
+from calox._model.scales import Sizes, constant_value, decades_of
 
 _SAFE_DECADES = 30  # a third derivative multiplies such a power by itself several times
 _LEEWAY = 6  # the decades by which the unit may lie beyond the initial concentrations
@@ -32,13 +32,11 @@ class Scaled:
 
 def in_working_unit(model: Network, formulas: Formulas, values: Floats) -> Scaled:
     """Indexed formulas, left as they are unless a power in them is very large or small."""
-    powers = _powers(formulas)
-    saturating = {power.base for power in powers if power.base.is_Add}
-    if not saturating:
+    if _is_moderate(formulas, values):
         return Scaled(formulas, values)
-    sizes = Sizes(values)
-    for formula in saturating:
-        sizes.of(formula)
+    powers, sizes = _powers(formulas), Sizes(values)
+    for saturating in {power.base for power in powers if power.base.is_Add}:
+        sizes.of(saturating)
     turns = [decade for found in sizes.turns.values() for decade in found]
     if not turns:
         return Scaled(formulas, values)
@@ -50,6 +48,23 @@ def in_working_unit(model: Network, formulas: Formulas, values: Floats) -> Scale
     if not (reach[np.isfinite(reach)] > _SAFE_DECADES).any():
         return Scaled(formulas, values)
     return _Rewriter(values, 2.0 ** round(decade * math.log2(10))).scaled(formulas)
+
+
+def _is_moderate(formulas: Formulas, values: Floats) -> bool:
+    """A quick test that spares most models the measuring."""
+    literals, exponents = _numbers(formulas)
+    decades = np.abs([*literals, *np.log10(values[values > 0])]).max(initial=0)
+    orders = [constant_value(exponent, values) for exponent in exponents]
+    highest = max([1.0, *(abs(float(order)) for order in orders if order.is_real)])
+    return bool(2 * decades * highest < _SAFE_DECADES)
+
+
+@functools.lru_cache(maxsize=128)
+def _numbers(formulas: Formulas) -> tuple[list[float], set[sp.Expr]]:
+    """The logarithms of the numbers that are written out, and the constant exponents."""
+    numbers = set().union(*(formula.atoms(sp.Float, sp.Rational) for formula in formulas))
+    exponents = {power.exp for power in _powers(formulas) if is_constant(power.exp)}
+    return [decades_of(number) for number in numbers if number], exponents
 
 
 @functools.lru_cache(maxsize=128)
@@ -85,7 +100,7 @@ class _Rewriter:
             return numbers[0] ** constant_value(formula.exp, self.given), shapes[0] ** formula.exp
         common = sp.S.One
         if formula.func in (sp.Add, sp.Min, sp.Max) and max(numbers):
-            common = sp.Float(2) ** round(float(sp.log(max(numbers))) / math.log(2))
+            common = sp.Float(2) ** round(decades_of(max(numbers)) * math.log2(10))
         return common, formula.func(*(self._joined(*part, common) for part in parts))
 
     def _joined(self, number: sp.Expr, shape: sp.Expr, divisor: sp.Expr | float) -> sp.Expr:

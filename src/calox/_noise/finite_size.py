@@ -60,7 +60,7 @@ class FiniteSize(Result):
         return self._lna
 
     def spectrum(self, omega: ArrayLike, species: str) -> Floats:
-        r"""The two-sided spectrum of a species or observable, :math:`P_0(\omega) + P_1(\omega) / V`.
+        r"""The spectrum of a species or observable, :math:`P_0(\omega) + P_1(\omega) / V`.
 
         A spectrum can be far off while the variance is still right. So a `ModelWarning` is given
         if the error E of `validity` is over 20% for this species, or the power comes out negative.

@@ -1,0 +1,170 @@
+"""All the fixed points, the Hopf points on their branches, and cycles beyond unstable points."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import calox
+from calox import ModelError, ModelWarning, Network, mass_action
+from tests.networks import brusselator
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def with_roots(roots):
+    """One species whose mean field is a polynomial with these roots."""
+    coefficients = -np.poly(roots)[::-1]
+    reactions = [("-> X" if c > 0 else "X ->", f"c{n}*X^{n}") for n, c in enumerate(coefficients)]
+    return Network(reactions, {f"c{n}": abs(c) for n, c in enumerate(coefficients)}, {"X": 0})
+
+
+def switches(count):
+    """Independent species, each stable at 1 and 3 and unstable at 2."""
+    names = [f"X{i}" for i in range(count)]
+    reactions = [(f"0 <-> {x}", f"6 + 6*{x}^2", f"11*{x} + {x}^3") for x in names]
+    return Network(reactions, {}, dict.fromkeys(names, 0))
+
+
+@given(st.floats(-12, 12), st.lists(st.floats(0.02, 3), min_size=4, max_size=4))
+def test_five_points_are_found_however_near_or_far_apart(lowest, gaps):
+    roots = 10 ** np.cumsum([lowest, *gaps])
+    assert calox.fixed_points(with_roots(roots))[:, 0] / roots == pytest.approx(1)
+
+
+def test_every_combination_of_three_switches_is_found_and_sorted():
+    assert calox.fixed_points(switches(3)) == pytest.approx(
+        1 + np.mgrid[:3, :3, :3].reshape(3, -1).T
+    )
+
+
+def test_a_list_that_is_cut_short_says_so():
+    with pytest.warns(ModelWarning, match="may have more"):
+        assert len(calox.fixed_points(switches(5))) < 3**5
+
+
+def test_points_at_which_species_are_extinct_are_found():
+    reactions = [("X <-> 2 X", "X", "X*(X + 2*Y)"), ("Y <-> 2 Y", "Y", "Y*(Y + 2*X)")]
+    points = calox.fixed_points(Network(reactions, {}, {"X": 2, "Y": 1}))
+    assert points == pytest.approx(np.array([[0, 0], [0, 1], [1 / 3, 1 / 3], [1, 0]]))
+
+
+def test_a_switch_with_three_conserved_totals_has_three_points():
+    """Phosphorylation at two sites, by one kinase and one phosphatase."""
+    constants = {
+        "M + K <-> MK": (0.02, 1), "MK -> Mp + K": (0.01,), "Mp + K <-> MpK": (0.032, 1),
+        "MpK -> Mpp + K": (15,), "Mpp + P <-> A": (0.045, 1), "A -> B": (0.092,),
+        "B <-> Mp + P": (1, 0.01), "Mp + P <-> C": (0.01, 1), "C -> D": (0.5,),
+        "D <-> M + P": (0.086, 0.0011),
+    }  # fmt: skip
+    empty = dict.fromkeys(["Mp", "Mpp", "MK", "MpK", "A", "B", "C", "D"], 0)
+    reactions = [(equation, *map(mass_action, ks)) for equation, ks in constants.items()]
+    model = Network(reactions, {}, {"M": 500, "K": 50, "P": 100, **empty})
+    high, _, low = calox.fixed_points(model)
+    assert low == pytest.approx(calox.fixed_point(model))
+    assert high == pytest.approx(calox.fixed_point(model.with_initial(M=0, Mpp=500)))
+
+
+def test_a_line_of_fixed_points_is_named_and_stands_for_the_one_reached():
+    model = Network([("S + I -> 2 I", "2*S*I"), ("I ->", "I")], {}, {"S": 1, "I": 0.01})
+    with pytest.warns(ModelWarning, match="line of fixed points"):
+        assert list(calox.fixed_points(model)) == [pytest.approx(calox.fixed_point(model))]
+
+
+def test_no_fixed_point_gives_an_empty_array_and_a_double_root_one():
+    assert calox.fixed_points(Network([("-> X", "1 + X")], {}, {"X": 1})).shape == (0, 1)
+    assert calox.fixed_points(Network([("2 X ->", "X^2")], {}, {"X": 1})).tolist() == [[0]]
+
+
+@pytest.mark.parametrize("method", [calox.linear_noise, lambda m: calox.finite_size(m, 1e9)])
+def test_the_noise_in_one_well_names_the_other(method):
+    with pytest.warns(ModelWarning, match="also stable at X = 9000.*around X = 0.001") as caught:
+        method(with_roots([1e-3, 1, 9e3]))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_an_unstable_point_elsewhere_is_no_cause_for_a_warning():
+    logistic = Network([("X <-> 2 X", "X", "X^2")], {}, {"X": 0.1})
+    assert calox.linear_noise(logistic).fixed_point == pytest.approx([1])
+
+
+@pytest.mark.parametrize("k", [0.03, 0.05, 0.0615])
+def test_a_hopf_point_is_found_on_a_branch_that_begins_within_the_range(k):
+    """The Gray–Scott model. At the last k the point lies near the fold."""
+    reactions = [("0 <-> U", "F", "F*U"), ("U + 2 V -> 3 V", "U*V^2"), ("V ->", "(F + k)*V")]
+    model = Network(reactions, {"F": 0.04, "k": k}, {"U": 0.3, "V": 0.25})
+    gap = np.sqrt(k) - 2 * k
+    exact = (gap - np.sqrt(gap**2 - 4 * k**2)) / 2
+    assert calox.hopf_points(model, "F", 0.002, 0.1, samples=30) == pytest.approx([exact])
+
+
+@pytest.mark.parametrize(("coupling", "points"), [(0, [2]), (1e-6, [2, 2 + 2e-6]), (0.1, [2, 2.2])])
+def test_close_and_double_hopf_points_are_found(coupling, points):
+    reactions = [("X0 <-> X1", "D*X0", "D*X1")]
+    for x, y in (("X0", "Y0"), ("X1", "Y1")):
+        reactions += [(f"0 <-> {x}", "1", x), (f"{x} -> {y}", f"b*{x}")]
+        reactions += [(f"2 {x} + {y} -> 3 {x}", f"{x}^2*{y}")]
+    cells = Network(reactions, {"b": 1, "D": coupling}, {"X0": 1, "Y0": 1, "X1": 1.1, "Y1": 1})
+    assert calox.hopf_points(cells, "b", 1, 3, samples=10) == pytest.approx(points, rel=1e-10)
+
+
+def test_a_window_of_oscillation_narrower_than_the_grid_is_found():
+    reactions = [("0 <-> X", "1", "X"), ("2 X + Y -> 3 X", "X^2*Y")]
+    model = Network(
+        [*reactions, ("X -> Y", "(2.000001 - (p - 0.4)^2)*X")], {"p": 0}, {"X": 1, "Y": 1}
+    )
+    assert calox.hopf_points(model, "p", 0, 1, samples=8) == pytest.approx([0.399, 0.401])
+
+
+@pytest.mark.parametrize(("lower", "upper"), [(1, 3), (1, 2), (2, 3)])
+def test_a_hopf_point_on_the_grid_is_found_once(lower, upper):
+    assert calox.hopf_points(brusselator(), "b", lower, upper, samples=5) == pytest.approx([2])
+
+
+@pytest.mark.parametrize(
+    ("reactions", "value"),
+    [
+        ([("X <-> 2 X", "p*X", "X^2"), ("X ->", "X")], r"(0\.9|1)"),
+        ([("X <-> 2 X", "p*X^2", "X^3"), ("X ->", "X/4")], "1:"),
+    ],
+    ids=["an exchange", "a fold"],
+)
+def test_a_change_of_stability_without_a_hopf_point_is_reported(reactions, value):
+    with pytest.warns(ModelWarning, match=f"no Hopf point.*near p = {value}"):
+        assert not calox.hopf_points(
+            Network(reactions, {"p": 1}, {"X": 1}), "p", 0.5, 2, samples=21
+        ).size
+
+
+def test_a_centre_and_a_range_from_zero_give_neither_point_nor_warning():
+    reactions = [("X -> 2 X", "a*X"), ("X + Y -> 2 Y", "X*Y"), ("Y ->", "Y")]
+    predation = Network(reactions, {"a": 1}, {"X": 2, "Y": 1})
+    assert not calox.hopf_points(predation, "a", 0.5, 2, samples=9).size
+    decay = Network([("0 <-> X", "1", "d*X")], {"d": 1}, {"X": 1})
+    assert not calox.hopf_points(decay, "d", 0, 1, samples=9).size
+
+
+def test_a_symmetric_start_is_nudged_onto_the_repressilators_cycle():
+    reactions = []
+    for i, j in ((1, 3), (2, 1), (3, 2)):
+        reactions += [(f"0 <-> m{i}", f"0.216 + 216/(1 + p{j}^2)", f"m{i}")]
+        reactions += [(f"0 <-> p{i}", f"0.2*m{i}", f"0.2*p{i}")]
+    model = Network(reactions, {}, dict.fromkeys(["m1", "m2", "m3", "p1", "p2", "p3"], 0))
+    assert calox.limit_cycle(model).period == pytest.approx(43.4467, abs=1e-4)
+
+
+def test_a_start_on_the_unstable_point_finds_the_cycle_around_it():
+    cycle = calox.limit_cycle(brusselator(b=3).with_initial(Y=3))
+    assert cycle.period == pytest.approx(7.15692, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (switches(1).with_initial(X0=2), "X0 = 2, which is unstable.*settles again"),
+        (Network([("X <-> 2 X", "X", "X^2")], {}, {"X": 0}), "unstable.*only if there is some X"),
+    ],
+)
+def test_an_unstable_point_with_no_cycle_is_called_unstable(model, words):
+    with pytest.raises(ModelError, match=words):
+        calox.limit_cycle(model)
