@@ -104,3 +104,15 @@ def test_a_missing_matplotlib_names_its_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "calox.plotting")
     with pytest.raises(ImportError, match=r"calox\[plot\]"):
         importlib.import_module("calox.plotting")
+
+
+def test_the_mean_field_of_an_observable_is_drawn():
+    model = calox.Network(MODEL.reactions, {"a": 3}, MODEL.initial, observables={"twice": "2*X"})
+    (line,) = plotting.time_course(model, "twice", TIMES).lines
+    assert line.get_ydata() == pytest.approx(6 * (1 - np.exp(-TIMES)))
+
+
+def test_only_the_aliased_points_of_an_estimate_are_shaded():
+    (shade,) = plotting.spectrum(ESTIMATE).patches
+    assert shade.get_bbox().intervalx == pytest.approx([ESTIMATE.reliable_omega, 7])
+    assert not plotting.spectrum(ESTIMATE, omega=[0, ESTIMATE.reliable_omega]).patches

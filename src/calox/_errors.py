@@ -37,7 +37,8 @@ def check_type(what: str, value: object, kind: type, advice: str = "") -> None:
     """Refuse a `value` that is not a `kind`."""
     if not isinstance(value, kind):
         given = "None" if value is None else f"a {type(value).__name__}"
-        raise ModelError(f"{what} must be a {kind.__name__}, not {given}{advice and '; '}{advice}")
+        wanted = f"{'an' if kind.__name__[0] in 'AEIOU' else 'a'} {kind.__name__}"
+        raise ModelError(f"{what} must be {wanted}, not {given}{advice and '; '}{advice}")
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> ModelError:
@@ -63,10 +64,12 @@ def check_number(what: str, value: object) -> float:
     raise ModelError(f"{what} must be a finite number, not {value!r}")
 
 
-def check_integer(what: str, value: object, least: int) -> int:
-    """`value` as an int of at least `least`."""
+def check_integer(what: str, value: object, least: int, most: float = 1e15) -> int:
+    """`value` as an int from `least` to `most`."""
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if whole and not isinstance(value, bool) and (number := int(value)) >= least:  # type: ignore[call-overload]
+        if number > most:
+            raise ModelError(f"{what} must be at most {most:g}")
         return int(number)
     raise ModelError(f"{what} must be a whole number of at least {least}, not {value!r}")
 
@@ -84,7 +87,7 @@ def _finite_array(what: str, values: ArrayLike) -> Floats:
         if np.iscomplexobj(values):
             raise TypeError
         array = np.array(values, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ModelError(f"{what} must be an array of real numbers") from None
     if not np.isfinite(array).all():
         raise ModelError(f"{what} must all be finite")

@@ -7,6 +7,8 @@ Further keywords, such as ``color`` or ``label``, go to Matplotlib. It needs ``c
 
 from typing import Any
 
+import numpy as np
+import sympy as sp
 from numpy.typing import ArrayLike
 
 from calox._deterministic import integrate
@@ -16,10 +18,11 @@ from calox._errors import (
     check_frequencies,
     check_integer,
     check_times,
+    check_type,
     require_extra,
 )
 from calox._master_equation import MasterEquation
-from calox._model import Network
+from calox._model import Kinetics, Network, lookup
 from calox._noise import FiniteSize, LinearNoise
 from calox._simulation import Runs, SpectrumEstimate
 
@@ -96,7 +99,7 @@ def time_course(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """Plot one species against time.
+    """Plot one species or observable against time.
 
     Parameters
     ----------
@@ -141,11 +144,12 @@ def spectrum(
     ----------
     result : LinearNoise, FiniteSize, MasterEquation or SpectrumEstimate
         A theory gives a line, for `species` at the angular frequencies `omega`. An estimate gives
-        points with bars of one standard error, within the range of `omega` if that is given.
+        points with bars of one standard error, within the range of `omega` if that is given. Any
+        beyond its `reliable_omega` are shaded as aliased.
     """
     labels = r"angular frequency $\omega$", r"power $P(\omega)$"
     if isinstance(result, SpectrumEstimate):
-        if species not in (None, result.species):
+        if species is not None and not (isinstance(species, str) and species == result.species):
             raise ModelError(f"this is the spectrum of {result.species!r}, not of {species!r}")
         shown = _within(result.omega, result.omega if omega is None else check_frequencies(omega))
         defaults = {
@@ -159,6 +163,7 @@ def spectrum(
         ax = _axes(ax, *labels)
         points = result.omega[shown], result.power[shown], result.stderr[shown]
         ax.errorbar(*points, **_merged(defaults, style))
+        _shade_aliased(ax, result.reliable_omega, points[0].max(initial=0))
         return _with_legend(ax)
     if type(result) not in _THEORIES:
         raise ModelError(
@@ -181,9 +186,12 @@ def _paths(
     if isinstance(source, Network):
         if times is None:
             raise ModelError("the mean field of a model needs times")
-        columns = [source.index(name) for name in names]
+        known = [*source.species, *source.observables]
+        names = [lookup("species", name, known) for name in names]
+        formulas = [source.observables.get(name, sp.Symbol(name)) for name in names]
+        paths = Kinetics(source, formulas).rates(integrate(source, times).T)
         style = {"color": COLORS["mean_field"], "label": "mean field", "zorder": 2.5}
-        return check_times(times), list(integrate(source, times).T[columns]), style
+        return check_times(times), list(paths), style
     if not isinstance(source, Runs):
         raise ModelError(f"source must be a Network or Runs, not a {type(source).__name__}")
     if (run := check_integer("run", run, 0)) >= len(source.counts):
@@ -194,13 +202,21 @@ def _paths(
 
 
 def _within(values: Floats, span: Floats) -> Any:
-    return (values >= span.min()) & (values <= span.max())
+    return (values >= span.min(initial=np.inf)) & (values <= span.max(initial=-np.inf))
+
+
+def _shade_aliased(ax: Axes, reliable: float, highest: float) -> None:
+    if highest > reliable:
+        ax.axvspan(reliable, highest, color=COLORS["guide"], alpha=0.15, linewidth=0)
+        at_top = ax.get_xaxis_transform()
+        ax.text(reliable, 0.98, " aliased", transform=at_top, va="top", clip_on=True)
 
 
 def _axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     """Return `ax`, or new axes, with any label that it lacks."""
     if ax is None:
         ax = plt.subplots()[1]
+    check_type("ax", ax, Axes, "pass one of the axes that plt.subplots returns")
     ax.set_xlabel(ax.get_xlabel() or xlabel)
     ax.set_ylabel(ax.get_ylabel() or ylabel)
     return ax

@@ -41,7 +41,8 @@ def hopf_points(
     lower, upper = check_number("lower", lower), check_number("upper", upper)
     if lower >= upper:
         raise ModelError(f"lower must be below upper, but they are {lower:g} and {upper:g}")
-    sweep = Sweep(model, parameter, np.linspace(lower, upper, check_integer("samples", samples, 2)))
+    samples = check_integer("samples", samples, 2, 1e7)
+    sweep = Sweep(model, parameter, np.linspace(lower, upper, samples))
 
     values, changes = [], []
     for branch in sweep.branches():

@@ -1,5 +1,6 @@
 """The public entry to the simulator."""
 
+import math
 import secrets
 from concurrent.futures import Executor
 
@@ -74,7 +75,7 @@ def simulate(
     check_model(model)
     times, volume = check_times(times), check_volume(volume)
     runs = check_integer("runs", runs, 1)
-    seed = secrets.randbits(63) if seed is None else check_integer("seed", seed, 0)
+    seed = secrets.randbits(63) if seed is None else check_integer("seed", seed, 0, math.inf)
     workers = None if workers is None else check_integer("workers", workers, 1)
     if not isinstance(method, str) or method not in _METHODS:
         raise unknown_name("method", method, _METHODS)

@@ -1,0 +1,98 @@
+"""Whatever is passed to a public function, it works or raises a `ModelError`."""
+
+import contextlib
+import inspect
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import calox
+from calox import ModelError, Network, plotting
+
+REACTIONS = [("-> X", "a"), ("X ->", "X")]
+MODEL = Network(REACTIONS, {"a": 3}, {"X": 3})
+TIMES = np.linspace(0, 4, 41)
+ODD = [None, "text", b"text", 1.5j, [], ["X", 1], [[1], [1, 2]], {"X": "X"}, {1}, np.ones((2, 2)),
+       np.array(["a"]), object(), calox.goldbeter, MODEL, Network, iter([1]), 10**400]  # fmt: skip
+
+
+def good_calls(folder):
+    """Each public function and method, with arguments that work."""
+    runs = calox.simulate(MODEL, TIMES, 5, seed=1, method="direct")
+    corrected, exact = calox.finite_size(MODEL, 5), calox.solve_master_equation(MODEL, 5)
+    rule, path, ax = calox.validity(MODEL, "X"), folder / "model.xml", plt.subplots()[1]
+    calox.write_sbml(MODEL, path)
+    of_model = [calox.fixed_point, calox.fixed_points, calox.linear_noise, calox.van_kampen]
+    return [
+        *((function, [MODEL]) for function in of_model),
+        (calox.limit_cycle, [calox.goldbeter(beta=0.5)]),
+        (calox.Network, [REACTIONS, {"a": 3}, {"X": 3}]),
+        (calox.Reaction, [{"X": 1}, {}, calox.mass_action(1)]),
+        (calox.mass_action, ["k"]),
+        (calox.goldbeter, []),
+        (calox.integrate, [MODEL, TIMES]),
+        (calox.linear_noise_path, [MODEL, TIMES]),
+        (calox.hopf_points, [MODEL, "a", 1, 2], {"samples": 2}),
+        (calox.finite_size, [MODEL, 5]),
+        (calox.validity, [MODEL, "X"]),
+        (calox.solve_master_equation, [MODEL, 5]),
+        (calox.simulate, [MODEL, TIMES, 5], {"method": "direct"}),
+        (calox.estimate_spectrum, [runs, "X"]),
+        (calox.write_sbml, [MODEL, folder / "other.xml"]),
+        (calox.read_sbml, [path]),
+        (MODEL.index, ["X"]),
+        (lambda value: MODEL.with_parameters(a=value), [1]),
+        (lambda value: MODEL.with_initial(X=value), [1]),
+        (runs.__getitem__, ["X"]),
+        (corrected.lna.spectrum, [1, "X"]),
+        (corrected.lna.peak_frequency, ["X"]),
+        (corrected.spectrum, [1, "X"]),
+        (corrected.spectrum_correction, [1, "X"]),
+        (exact.spectrum, [1, "X"]),
+        (lambda name: exact.marginal(name), ["X"]),
+        (rule.error, [5]),
+        (rule.verdict, [5]),
+        (plotting.time_course, [MODEL, "X", TIMES], {"ax": ax}),
+        (plotting.phase_plane, [runs, "X", "X"], {"ax": ax}),
+        (plotting.spectrum, [exact, "X", [1]], {"ax": ax}),
+        (plotting.spectrum, [calox.estimate_spectrum(runs, "X")], {"ax": ax}),
+    ]
+
+
+def test_no_argument_gives_a_traceback_from_inside(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # "text" is a file name too
+    plt.switch_backend("agg")
+    calls, faults = good_calls(tmp_path), []
+    for function, given, *options in calls:
+        signature = inspect.signature(function)
+        good = signature.bind(*given, **dict(*options)).arguments
+        function(**good)
+        names = [p.name for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+        for name in names:
+            for odd in ODD:
+                try:
+                    with contextlib.suppress(ModelError, FileNotFoundError):
+                        function(**good | {name: odd})
+                except Exception as error:
+                    faults.append(f"{function.__name__}({name}={odd!r:.30}): {error!r:.90}")
+    plt.close("all")
+    assert not faults, "\n".join(faults)
+    public = {getattr(calox, name) for name in calox.__all__}
+    assert set(filter(inspect.isfunction, public)) <= {function for function, *_ in calls}
+
+
+@pytest.mark.parametrize(
+    ("model", "advice"),
+    [("model.xml", "read_sbml"), (calox.goldbeter, "call it first"), (REACTIONS, "Network")],
+)
+def test_what_is_nearly_a_model_is_told_how_to_become_one(model, advice):
+    with pytest.raises(ModelError, match=f"model must be a Network.*{advice}"):
+        calox.linear_noise(model)
+
+
+def test_pandas_series_serve_as_dicts():
+    assert Network(REACTIONS, pd.Series({"a": 3}), pd.Series({"X": np.int32(3)})) == MODEL
+    with pytest.raises(ModelError, match="two values for 'a'"):
+        Network(REACTIONS, pd.Series([1, 2], ["a", "a"]), {"X": 3})
