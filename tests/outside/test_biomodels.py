@@ -1,4 +1,4 @@
-"""Six curated models from BioModels, against libRoadRunner and the paper's own model."""
+"""Eight curated models from BioModels, against libRoadRunner and the paper's own model."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,8 @@ pytestmark = pytest.mark.filterwarnings("error::calox.ModelWarning")
 
 
 def path(number):
-    return data_file(f"biomodels/BIOMD{number:010}.xml")
+    folder = "biomodels-with-layout" if number in (546, 830) else "biomodels"
+    return data_file(f"{folder}/BIOMD{number:010}.xml")
 
 
 def pair():
@@ -41,7 +42,8 @@ def test_098_has_the_noise_of_the_coupled_scheme():
 
 
 @pytest.mark.parametrize(
-    ("number", "end"), [(10, 4000), (35, 100), (39, 100), (98, 10), (114, 100)]
+    ("number", "end"),
+    [(10, 4000), (35, 100), (39, 100), (98, 10), (114, 100), (546, 10), (830, 10)],
 )
 def test_the_time_course_is_libroadrunners(number, end):
     model = calox.read_sbml(path(number))

@@ -54,6 +54,15 @@ def test_libroadrunner_follows_the_exported_model_in_counts(tmp_path):
     assert ours == pytest.approx(amounts(tmp_path / "model.xml", model.species, 2), rel=1e-6)
 
 
+def test_libroadrunner_finds_mass_action_exactly_zero_when_short_of_reactants(tmp_path):
+    model = calox.Network([("4 X ->", calox.mass_action(0.3))], {}, {"X": 1})
+    calox.write_sbml(model, tmp_path / "model.xml", volume=49)
+    runner = tool("roadrunner").RoadRunner(str(tmp_path / "model.xml"))
+    for count, ways in enumerate([0, 0, 0, 0, 24, 120]):
+        runner["X"] = count
+        assert runner.getReactionRates() == pytest.approx([0.3 * ways / 49**3], rel=1e-13, abs=0)
+
+
 @pytest.mark.parametrize(("level", "version"), [(2, 4), (3, 1), (3, 2)])
 def test_libroadrunner_agrees_on_a_file_that_uses_every_supported_feature(tmp_path, level, version):
     file = File(tmp_path, level, version, size=2.5)
@@ -90,7 +99,8 @@ def test_what_is_absent_skips_unless_all_is_required(monkeypatch, find, required
 def test_the_tests_that_lack_their_data_are_reported_in_one_line(tmp_path):
     files = [Path(__file__).with_name(name) for name in ("test_dsmts.py", "test_biomodels.py")]
     variables = {"CALOX_DATA": str(tmp_path / "absent"), "CALOX_REQUIRE_ALL": "0"}
-    command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *files]
+    unneeded = ["-p", "no:cacheprovider", "-p", "no:hypothesispytest", "--assert=plain"]
+    command = [sys.executable, "-m", "pytest", *unneeded, *files]
     report = subprocess.check_output(command, env=os.environ | variables, text=True)
     (line,) = (line for line in report.splitlines() if line.startswith("SKIPPED"))
     assert f"no outside data in {tmp_path / 'absent'}" in line

@@ -13,6 +13,9 @@ from tests.sbml.files import File, decay, rates
 LEVELS = [(2, 1), (2, 4), (2, 5), (3, 1), (3, 2)]
 
 
+pytestmark = pytest.mark.filterwarnings("error::calox.ModelWarning")
+
+
 def read(file):
     return calox.read_sbml(file.save())
 
@@ -65,8 +68,8 @@ def test_a_local_parameter_shadows_only_in_its_own_law(tmp_path, level, version)
     file = decay(tmp_path, level=level, version=version)
     file.parameters(R2_k=100.0)
     file.rule("twice", "2 * k")
-    file.reaction("A ->", "k * B + twice + R2_k", k=3.0, B=7.0)
-    file.reaction("A ->", "k * B", k=5.0)
+    file.reaction("-> A", "k * B + twice + R2_k", k=3.0, B=7.0)
+    file.reaction("-> A", "k * B", k=5.0)
     assert rates(read(file)) == [3, 3 * 7 + 1 + 100, 5 * 2]
 
 
@@ -161,7 +164,9 @@ def test_constant_stoichiometry_math_is_evaluated(tmp_path, formula, change):
     ids=lambda value: str(value)[:20],
 )
 def test_mathml_keeps_its_value(tmp_path, law, expected):
-    assert rates(read(decay(tmp_path, law))) == pytest.approx([expected], rel=1e-13)
+    file = decay(tmp_path)
+    file.reaction("-> A", law)
+    assert rates(read(file))[1] == pytest.approx(expected, rel=1e-13)
 
 
 def test_an_id_that_looks_like_a_symbol_of_mathml_is_only_an_id(tmp_path):
@@ -171,10 +176,17 @@ def test_an_id_that_looks_like_a_symbol_of_mathml_is_only_an_id(tmp_path):
     assert rates(calox.read_sbml(file.save(text))) == [3]
 
 
-def test_integrate_follows_a_bookkeeping_species_below_zero(tmp_path):
+def test_a_law_that_ignores_its_reactant_is_followed_below_zero_with_a_warning(tmp_path):
     file = decay(tmp_path)
     file.reaction("B ->", "3")
-    assert calox.integrate(read(file), [2.0])[0, 1] == pytest.approx(-4)
+    with pytest.warns(calox.ModelWarning, match=r"model\.xml: .*R2.*ignores B.*boundary") as caught:
+        model = read(file)
+    (warning,) = caught
+    assert "mass_action" not in str(warning.message)  # which a file cannot use
+    assert warning.filename == __file__
+    assert calox.integrate(model, [2.0])[0, 1] == pytest.approx(-4)
+    file.model.getSpecies("B").setBoundaryCondition(True)
+    read(file)
 
 
 def test_mixed_units_of_substance_are_pointed_out(tmp_path):

@@ -185,6 +185,19 @@ def test_a_recursive_function_is_refused(tmp_path):
     refused(file, "'f' is defined in terms of itself")
 
 
+@pytest.mark.parametrize("path", [None, 3, b"model.xml", ["model.xml"], calox.goldbeter(), "a\0"])
+def test_what_names_no_file_is_refused(path):
+    with pytest.raises(calox.ModelError, match="path must"):
+        calox.read_sbml(path)
+    with pytest.raises(calox.ModelError, match="path must"):
+        calox.write_sbml(calox.goldbeter(), path)
+
+
+def test_a_missing_file_is_the_usual_error(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        calox.read_sbml(tmp_path / "absent.xml")
+
+
 def test_a_missing_libsbml_names_its_extra(tmp_path, monkeypatch):
     path = decay(tmp_path).save()
     monkeypatch.setitem(sys.modules, "libsbml", None)

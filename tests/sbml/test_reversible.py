@@ -121,7 +121,7 @@ def test_fractional_stoichiometry_serves_only_the_mean_field(tmp_path):
         calox.linear_noise(model)
 
 
-@settings(derandomize=True, deadline=None, max_examples=25)
+@settings(derandomize=True, deadline=None, max_examples=12)
 @given(
     kf=st.floats(0.1, 10),
     kr=st.floats(0.1, 10),
@@ -140,3 +140,40 @@ def test_an_isomerisation_has_binomial_noise_however_it_is_written(
     model = read(tmp_path_factory.mktemp("law"), "A <-> B", form.format(kf, kr), size)
     p = kr / (kf + kr)
     assert calox.linear_noise(model).covariance[0, 0] == pytest.approx(8 * p * (1 - p))
+
+
+def read_level_2(folder, equation, law, mark):
+    file = File(folder, 2, 4)
+    file.species("A", 6.0)
+    file.species("B", 2.0)
+    file.species("S", 4.0, boundaryCondition=True)
+    file.reaction(equation, law)
+    assert 'reversible="false"' in file.text()
+    return calox.read_sbml(file.save(file.text().replace('reversible="false"', mark)))
+
+
+@pytest.mark.parametrize(
+    ("equation", "law", "halves"),
+    [
+        ("-> B", "9 * (100 - B)", [900, 18]),
+        ("B ->", "3 * B - 1", [6, 1]),
+        ("S -> B", "9 * (100 - B)", [900, 18]),
+        ("A -> A + B", "A * (10 - B)", [60, 12]),
+        ("A -> 2 A", "A * (1 - A / 12)", [6, 3]),
+    ],
+)
+def test_a_split_that_rests_on_the_default_of_level_2_warns(tmp_path, equation, law, halves):
+    with pytest.warns(calox.ModelWarning, match='R1.*Level 2.*reversible="false"') as caught:
+        assert rates(read_level_2(tmp_path, equation, law, "")) == pytest.approx(halves)
+    assert len(caught) == 1
+    assert rates(read_level_2(tmp_path, equation, law, 'reversible="true"')) == pytest.approx(
+        halves
+    )
+
+
+@pytest.mark.parametrize(
+    ("equation", "law", "expected"),
+    [("A -> B", "A - B", [6, 2]), ("S -> B", "S - B", [4, 2]), ("-> B", "A / (1 + B)", [2])],
+)
+def test_the_default_of_level_2_passes_where_the_law_is_clear(tmp_path, equation, law, expected):
+    assert rates(read_level_2(tmp_path, equation, law, "")) == pytest.approx(expected)

@@ -1,6 +1,7 @@
 """An exported model is valid SBML, and the same process in molecule counts."""
 
 import errno
+import math
 from pathlib import Path
 
 import libsbml
@@ -54,11 +55,31 @@ formulas = st.recursive(
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(formula=formulas, volume=st.sampled_from([1, 7, 1e4, 3e12]))
 def test_propensities_come_back_as_volume_times_rate(tmp_path_factory, formula, volume):
-    model = calox.Network([("2 X -> X + 3 Y", formula)], {"a": 1.7}, {"X": 2, "Y": 3})
+    model = calox.Network([("-> X + 3 Y", formula)], {"a": 1.7}, {"X": 2, "Y": 3})
     back = round_trip(model, tmp_path_factory.mktemp("rate"), volume)
     assert back.initial == {"X": 2 * volume, "Y": 3 * volume}
-    assert np.array_equal(back.stoichiometry, [[-1], [3]])
+    assert np.array_equal(back.stoichiometry, [[1], [3]])
     assert rates(back)[0] == pytest.approx(volume * rates(model)[0], rel=1e-7, abs=0)
+
+
+@given(
+    orders=st.tuples(st.integers(0, 4), st.integers(0, 2)),
+    constant=st.sampled_from(["k", 0.3, "k/2 + k/2"]),
+    volume=st.sampled_from([1, 7, 1e4 / 3, 3e12]),
+)
+def test_mass_action_comes_back_counting_distinct_molecules(
+    tmp_path_factory, orders, constant, volume
+):
+    reaction = calox.Reaction(
+        dict(zip("XY", orders, strict=True)), {"Z": 1}, calox.mass_action(constant)
+    )
+    model = calox.Network([reaction], {"k": 0.3}, dict.fromkeys("XYZ", 0))
+    back = round_trip(model, tmp_path_factory.mktemp("law"), volume)
+    assert np.array_equal(back.stoichiometry, model.stoichiometry)
+    for x, y in np.ndindex(6, 3):
+        ways = math.perm(x, orders[0]) * math.perm(y, orders[1])
+        exact = 0.3 * ways * volume ** (1 - sum(orders))
+        assert rates(back, X=x, Y=y) == pytest.approx([exact], rel=1e-13, abs=0)
 
 
 def test_names_that_sbml_reserves_or_forbids_come_back(tmp_path):

@@ -1,7 +1,8 @@
 """How does a model meet other tools? As SBML, through the optional python-libsbml.
 
-Start with `reader` or `writer`. The reader takes a checked `document`, resolves its `symbols`,
-turns its `mathml` into SymPy, and splits each `reversible` law into two reactions.
+Start with `reader` or `writer`. The reader takes a `document` whose `markup` and `numerals` have
+been checked, resolves its `symbols`, turns its `mathml` into SymPy, and splits each `reversible`
+law into two reactions.
 """
 
 from calox._sbml.reader import read_sbml

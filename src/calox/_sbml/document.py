@@ -1,22 +1,17 @@
 """From a file to a libSBML model that uses nothing which calox would have to ignore."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 from typing import Any
-from xml.parsers import expat
 
 from calox._errors import ModelError, require_extra
 from calox._model import MAX_REACTIONS, MAX_SPECIES
+from calox._sbml.markup import pared_down
 
-# libSBML recurses over the XML, and a deep enough file ends the process.
-MAX_DEPTH = 200
-# In one formula, with every rule and function written out, since nesting doubles it cheaply.
-MAX_TERMS = 5000
-
-# libSBML's codes for faults in metadata, units, annotations and notes. None alters the dynamics.
-_HARMLESS = {*range(10307, 10310), 10311, *range(10401, 10405), *range(10801, 10806)}
-_HARMLESS |= set(range(99401, 99408))
+# libSBML's codes for faults in the ids of metadata and units. None alters the dynamics.
+_HARMLESS = {10307, 10308, 10309, 10311}
 
 # UTF-32 comes first, since its mark begins with that of UTF-16.
 _ENCODINGS = {
@@ -34,12 +29,21 @@ def import_libsbml() -> Any:
     return require_extra("libsbml", "sbml")
 
 
+def check_path(path: object) -> Path:
+    """Return the name of a file as a `Path`."""
+    name = os.fspath(path) if isinstance(path, os.PathLike) else path
+    if not isinstance(name, str):
+        raise ModelError(f"path must be the name of a file, not a {type(path).__name__}")
+    if "\0" in name:
+        raise ModelError("path must not hold a null character")
+    return Path(name)
+
+
 def load(path: Path) -> Any:
     """Return the libSBML document at `path`, which owns the memory of all its elements."""
     libsbml = import_libsbml()
-    text = '<?xml version="1.0" encoding="UTF-8"?>' + _decode(path.read_bytes())
-    _check_xml(text)
-    document = libsbml.readSBMLFromString(text)
+    text = pared_down(_decode(path.read_bytes()))
+    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     if document.getLevel() == 1:
         raise ModelError("SBML Level 1 is not supported; save the model as Level 2 or 3")
     for error in map(document.getError, range(document.getNumErrors())):
@@ -73,49 +77,8 @@ def _decode(data: bytes) -> str:
         except (LookupError, UnicodeError):
             # Ids and numbers are ASCII, so a wrong code page cannot change the dynamics.
             text = data.decode("latin-1")
+    text = re.sub(r"\r\n?", "\n", text)
     return re.sub(r"\A[\ufeff\s]*(<\?xml\s[^>]*\?>)?", "", text)
-
-
-def _check_xml(text: str) -> None:
-    """Refuse what is not safe to hand to libSBML, and packages that it would read past."""
-    depth = terms = 0
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal depth, terms
-        depth += 1
-        terms = terms + 1 if "MathML" in tag and not tag.endswith(" math") else 0
-        if terms > MAX_TERMS:
-            line = parser.CurrentLineNumber
-            raise ModelError(f"the formula at line {line} is too large: over {MAX_TERMS} terms")
-        if depth > MAX_DEPTH:
-            raise ModelError(f"the XML is nested more than {MAX_DEPTH} deep")
-        if depth == 1:
-            _check_root(tag, attributes)
-
-    def end(_tag: str) -> None:
-        nonlocal depth
-        depth -= 1
-
-    def doctype(*_details: object) -> None:
-        raise ModelError("a DOCTYPE, with the XML entities it may define, is not supported")
-
-    parser = expat.ParserCreate(namespace_separator=" ")
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.StartDoctypeDeclHandler = doctype
-    try:
-        parser.Parse(text, True)
-    except expat.ExpatError as error:
-        raise ModelError(f"not an SBML file, since it is not well-formed XML: {error}") from None
-
-
-def _check_root(tag: str, attributes: dict[str, str]) -> None:
-    if (root := tag.rpartition(" ")[2]) != "sbml":
-        raise ModelError(f"not an SBML file: its root element is {root!r}")
-    for attribute, value in attributes.items():
-        namespace, _, name = attribute.rpartition(" ")
-        if name == "required" and value.strip() in ("true", "1"):
-            package = re.sub(r".*/([^/]+)/version\d+$", r"\1", namespace)
-            raise ModelError(f"calox does not support the required package {package!r}")
 
 
 def _unsupported(model: Any) -> list[str]:

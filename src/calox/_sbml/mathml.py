@@ -4,13 +4,15 @@ import math
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 
 from calox._errors import ModelError
-from calox._sbml.document import MAX_TERMS, import_libsbml
+from calox._sbml.document import import_libsbml
+from calox._sbml.markup import MAX_TERMS
 
 
 @dataclass(frozen=True)
@@ -106,11 +108,7 @@ class Converter:
     ) -> None:
         self._functions = functions
         self._constant = constant
-        self._kinds = {
-            code: name.removeprefix("AST_").removeprefix("FUNCTION_")
-            for name, code in vars(import_libsbml()).items()
-            if name.startswith("AST_") and isinstance(code, int)
-        }
+        self._kinds = _node_kinds()
         self._calls: list[str] = []
         self._visited = 0
 
@@ -133,9 +131,7 @@ class Converter:
     def _convert(self, node: Any, kind: str, scope: Scope) -> Formula:
         if kind in ("NAME", "NAME_TIME"):
             return scope(node.getName() if kind == "NAME" else TIME)
-        if kind == "REAL_E":  # libSBML's own product of the two parts is rounded twice
-            return Formula(number(float(f"{node.getMantissa():.17f}e{node.getExponent()}")))
-        if kind in ("INTEGER", "REAL", "RATIONAL", "NAME_AVOGADRO"):
+        if kind in ("REAL", "INTEGER", "NAME_AVOGADRO"):  # an integer is an implied base or degree
             return Formula(number(node.getValue()))
         if kind in _REFUSED:
             raise ModelError(f"calox does not support {_REFUSED[kind]}")
@@ -220,6 +216,15 @@ class Converter:
             return self.convert(definition.getBody(), inner)
         finally:
             self._calls.pop()
+
+
+@cache
+def _node_kinds() -> dict[int, str]:
+    return {
+        code: name.removeprefix("AST_").removeprefix("FUNCTION_")
+        for name, code in vars(import_libsbml()).items()
+        if name.startswith("AST_") and isinstance(code, int)
+    }
 
 
 def _children(node: Any, flatten: bool) -> list[Any]:

@@ -1,17 +1,17 @@
 """An SBML model as a `Network`."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
-from calox._errors import ModelError, ModelWarning
+from calox._errors import ModelError, ModelWarning, warn
 from calox._model import Network, Reaction
-from calox._sbml.document import import_libsbml, load
+from calox._sbml.document import check_path, import_libsbml, load
 from calox._sbml.mathml import number
 from calox._sbml.names import original_name
 from calox._sbml.reversible import Law
@@ -39,7 +39,7 @@ def read_sbml(path: str | os.PathLike[str]) -> Network:
         If the file is invalid, or uses a feature that calox does not support, such as events,
         delays or rate rules. The message names the feature.
     """
-    path = Path(path)
+    path = check_path(path)
     try:
         document = load(path)
         reader = _Reader(document.getModel())
@@ -49,7 +49,7 @@ def read_sbml(path: str | os.PathLike[str]) -> Network:
     except RecursionError:
         raise ModelError(f"{path.name}: its rules or functions are nested too deeply") from None
     for doubt in reader.doubts:
-        warnings.warn(f"{path.name}: {doubt}", ModelWarning, stacklevel=2)
+        warn(f"{path.name}: {doubt}")
     return network
 
 
@@ -92,12 +92,16 @@ class _Reader:
         spent = in_amounts.difference(*(formula.free_symbols for formula in formulas))
         gone = symbols.frozen | {x.name for x in spent}
         values = {sp.Symbol(name): number(symbols.parameters[name]) for name in gone}
-        return Network(
-            [replace(reaction, rate=reaction.rate.xreplace(values)) for reaction in reactions],
-            {name: value for name, value in symbols.parameters.items() if name not in gone},
-            initial,
-            observables={name: formula.xreplace(values) for name, formula in observables.items()},
-        )
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ModelWarning)
+            network = Network(
+                [replace(reaction, rate=reaction.rate.xreplace(values)) for reaction in reactions],
+                {name: value for name, value in symbols.parameters.items() if name not in gone},
+                initial,
+                observables={name: value.xreplace(values) for name, value in observables.items()},
+            )
+        self.doubts += [_for_a_file(str(w.message)) for w in caught if w.category is ModelWarning]
+        return network
 
     def _reactions(self, element: Any) -> Iterator[Reaction]:
         """Yield the directions in which an SBML reaction runs."""
@@ -124,6 +128,15 @@ class _Reader:
             if sign == 0:
                 halves = law.halves(self.fixed)
                 whole = replace(whole, net=halves is None)
+            # A fixed species that the law does not read is a source or a sink: an empty side.
+            placeholders = self.fixed - {x.name for x in formula.value.free_symbols}
+            if halves and not law.converts(placeholders) and not _states_reversibility(element):
+                self.doubts.append(
+                    f"reaction {whole.label} was split into a forward and a backward reaction, "
+                    "only because SBML Level 2 takes an unmarked reaction to be reversible. That "
+                    'adds noise. Mark it reversible="false" if its law is the rate of one event, '
+                    'or reversible="true" if it is the difference of two'
+                )
         elif sign == 0 and law.converts() and all(n.is_integer for n in whole.change.values()):
             halves = law.halves()
             if halves:
@@ -179,3 +192,14 @@ class _Reader:
             )
             for unit in definition.getListOfUnits()
         )
+
+
+def _states_reversibility(reaction: Any) -> bool:
+    """In Level 2, libSBML's isSetReversible is true of the default too, but it is not written."""
+    return bool(reaction.toXMLNode().hasAttr("reversible"))
+
+
+def _for_a_file(doubt: str) -> str:
+    """Swap the advice for a typed model, which a file cannot follow, for one that it can."""
+    doubt = re.sub(r", or calox\.mass_action\('[^']*'\)", "", doubt)
+    return f'{doubt}. A reactant that never runs out is marked boundaryCondition="true"'

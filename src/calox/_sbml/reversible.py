@@ -39,11 +39,11 @@ class Law:
                 return -1
         return 0
 
-    def converts(self) -> bool:
-        """Return whether the reaction both uses up one species and makes another."""
-        return bool(
-            _excess(self.reactants, self.products) and _excess(self.products, self.reactants)
-        )
+    def converts(self, placeholders: Iterable[str] = ()) -> bool:
+        """Return whether one species is used up and another made, `placeholders` aside."""
+        consumed = _excess(self.reactants, self.products).difference(placeholders)
+        made = _excess(self.products, self.reactants).difference(placeholders)
+        return bool(consumed and made)
 
     def halves(self, fixed: Iterable[str] = ()) -> tuple[sp.Expr, sp.Expr] | None:
         """Return the forward and backward rates, if there is exactly one way to read them.

@@ -159,8 +159,7 @@ class Symbols:
             return self._convert(reference.getStoichiometryMath(), start)
         if reference.getLevel() > 2 and not reference.isSetStoichiometry():
             raise ModelError(f"the stoichiometry of {reference.getSpecies()!r} is missing")
-        # libSBML turns a rational stoichiometryMath into these two attributes.
-        return Formula(number(reference.getStoichiometry() / reference.getDenominator()))
+        return Formula(number(reference.getStoichiometry()))
 
     def _resolve_law(self, reaction: Any, start: bool) -> Formula:
         law = reaction.getKineticLaw()

@@ -10,9 +10,9 @@ from typing import Any
 
 import sympy as sp
 
-from calox._errors import ModelError, check_volume
-from calox._model import Network, Reaction, initial_counts
-from calox._sbml.document import import_libsbml
+from calox._errors import check_volume
+from calox._model import Network, Reaction, check_model, encounters, initial_counts
+from calox._sbml.document import check_path, import_libsbml
 from calox._sbml.names import sbml_id, unused
 
 _NODE_TYPES = {
@@ -45,8 +45,8 @@ def write_sbml(model: Network, path: str | os.PathLike[str], volume: float = 1.0
     volume : float
         The system size V. Initial counts are rounded as for a simulation.
     """
-    if not isinstance(model, Network):
-        raise ModelError(f"model must be a Network, not a {type(model).__name__}")
+    check_model(model)
+    path = check_path(path)
     volume = check_volume(volume)
     counts = initial_counts(model, volume)
     libsbml = import_libsbml()
@@ -60,7 +60,7 @@ def write_sbml(model: Network, path: str | os.PathLike[str], volume: float = 1.0
         writer.add_observable(name, formula)
     for position, reaction in enumerate(model.reactions, start=1):
         writer.add_reaction(reaction, position)
-    _replace_file(Path(path), libsbml.writeSBMLToString(document))
+    _replace_file(path, libsbml.writeSBMLToString(document))
 
 
 class _Writer:
@@ -119,8 +119,21 @@ class _Writer:
             involved = name in reaction.reactants or name in reaction.products
             if not involved and sp.Symbol(name) in reaction.rate.free_symbols:
                 element.createModifier().setSpecies(self.ids[name])
-        law = self._node("TIMES", self._name(self.volume.getId()), self._math(reaction.rate))
-        element.createKineticLaw().setMath(law)
+        element.createKineticLaw().setMath(self._propensity(reaction))
+
+    def _propensity(self, reaction: Reaction) -> Any:
+        volume = self.volume.getId()
+        if not reaction.mass_action:
+            return self._node("TIMES", self._name(volume), self._math(reaction.rate))
+        factors = [self._name(volume), self._math(reaction.rate / encounters(reaction))]
+        for name, order in reaction.reactants.items():
+            for taken in range(order):
+                # Subtracting whole counts, before any division, gives an exact zero in every tool.
+                left = self._name(self.ids[name])
+                if taken:
+                    left = self._node("MINUS", left, self._number(taken, "item"))
+                factors.append(self._node("DIVIDE", left, self._name(volume)))
+        return self._node("TIMES", *factors)
 
     def _add_side(self, create: Any, amounts: Mapping[str, Any]) -> None:
         for name, amount in amounts.items():
@@ -142,15 +155,18 @@ class _Writer:
                 return name
             return self._node("DIVIDE", name, self._name(self.volume.getId()))
         if formula.is_Atom:
-            node = self._node("REAL")
-            node.setValue(float(formula))
-            node.setUnits("dimensionless")
-            return node
+            return self._number(float(formula), "dimensionless")
         if formula.is_Mul or formula.is_Pow:
             top, bottom = sp.fraction(formula, exact=True)
             if bottom != 1:
                 return self._node("DIVIDE", self._math(top), self._math(bottom))
         return self._node(_NODE_TYPES[formula.func], *map(self._math, formula.args))
+
+    def _number(self, value: float, units: str) -> Any:
+        node = self._node("REAL")
+        node.setValue(float(value))
+        node.setUnits(units)
+        return node
 
     def _name(self, identifier: str) -> Any:
         node = self._node("NAME")

@@ -1,0 +1,76 @@
+"""The numbers of a file, each read to the nearest float or refused.
+
+libSBML reads a ``<cn>`` only as far as it can, so that "2,5" is 2. It also ignores a base, and has
+no room for an integer beyond 32 bits.
+"""
+
+import re
+import sys
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+
+from calox._errors import ModelError
+
+NUMERIC_ATTRIBUTES = {
+    *("value", "size", "spatialDimensions", "initialAmount", "initialConcentration"),
+    *("stoichiometry", "multiplier", "scale", "exponent"),
+}
+
+_DECIMAL = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE](?P<exponent>[+-]?\d+))?", re.ASCII)
+_LARGEST_EXPONENT = 9999  # exact arithmetic on a far larger one would not finish
+_OUT_OF_RANGE = "it is beyond the range of floating point, about 1e-308 to 1e308"
+
+
+def read_cn(parts: list[str], attributes: Mapping[str, str]) -> float:
+    """Return the value of a ``<cn>``, from the pieces of text on either side of its ``<sep/>``."""
+    kind = attributes.get("type", "real")
+    if (base := attributes.get("base", "10").strip()) != "10":
+        raise ModelError(f"it is in base {base!r}; write it in base 10")
+    if kind not in ("real", "integer", "rational", "e-notation"):
+        raise ModelError(f"SBML has no numbers of type {kind!r}")
+    if len(parts) > (2 if kind in ("rational", "e-notation") else 1):
+        raise ModelError(f"it has too many parts for the type {kind!r}")
+    value, *second = (_exact(part.strip()) for part in parts)
+    if kind in ("integer", "rational"):
+        value = Fraction(_whole(value))
+    if second and kind == "rational":
+        if second[0] == 0:
+            raise ModelError("it divides by zero")
+        value /= _whole(second[0])
+    elif second:
+        if abs(second[0]) > _LARGEST_EXPONENT:
+            raise ModelError(_OUT_OF_RANGE)
+        value *= Fraction(10) ** _whole(second[0])
+    return _nearest_float(value)
+
+
+def check_attribute(name: str, text: str) -> None:
+    """Refuse the text of a numeric attribute, unless libSBML will read it as it is meant."""
+    text = text.strip(" \t\r\n")
+    # These are refused later, and only if the model needs them.
+    if re.fullmatch(r"[+-]?(inf|infinity|nan)", text, re.IGNORECASE):
+        return
+    # So is a blank, except that Level 2 would take a blank stoichiometry for 1.
+    if text or name == "stoichiometry":
+        _nearest_float(_exact(text))
+
+
+def _exact(text: str) -> Fraction:
+    if not (match := _DECIMAL.fullmatch(text)):
+        raise ModelError("write digits with a decimal point and nothing else, as in 2.5 or 1e-3")
+    if abs(float(match["exponent"] or 0)) > _LARGEST_EXPONENT:
+        raise ModelError(_OUT_OF_RANGE)
+    return Fraction(Decimal(text))
+
+
+def _whole(value: Fraction) -> int:
+    if value.denominator != 1:
+        raise ModelError("its type calls for a whole number")
+    return value.numerator
+
+
+def _nearest_float(value: Fraction) -> float:
+    if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
+        raise ModelError(_OUT_OF_RANGE)
+    return float(value)
