@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from calox._errors import Floats, require_extra
+from calox._errors import Floats, ModelError, require_extra, warn
 from calox._model import Kinetics, Network, lookup
 from calox._results import Result
 
@@ -14,6 +14,9 @@ from calox._results import Result
 @dataclass(frozen=True, eq=False, repr=False)
 class Runs(Result):
     """Independent runs of one model. ``runs["Z"]`` gives concentrations, of shape (runs, times).
+
+    The name is that of a species or an observable, and ``"Z" in runs`` tells whether it is one. An
+    observable that is not finite everywhere, such as a ratio, comes with a `ModelWarning`.
 
     Attributes
     ----------
@@ -42,12 +45,14 @@ class Runs(Result):
     method: str
 
     def __getitem__(self, name: str) -> Floats:
-        observables = self.model.observables
-        name = lookup("species", name, [*self.model.species, *observables])
-        if name in observables:
-            state = np.moveaxis(self.counts, -1, 0) / self.volume
-            return np.asarray(Kinetics(self.model, [observables[name]]).rates(state)[0])
-        return self.counts[..., self.model.index(name)] / self.volume
+        return concentrations(self, name)
+
+    def __contains__(self, name: object) -> bool:
+        try:
+            _declared(self.model, name)
+        except ModelError:
+            return False
+        return True
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` of concentrations, with one variable for each species and observable.
@@ -70,3 +75,29 @@ class Runs(Result):
             },
             attrs={"volume": self.volume, "seed": self.seed, "method": self.method},
         )
+
+
+def concentrations(runs: Runs, name: str, first: int = 0, consequence: str = "") -> Floats:
+    """A species or observable from the time with index `first` on. Warns where it is not finite."""
+    model, counts = runs.model, runs.counts[:, first:]
+    name = _declared(model, name)
+    if name not in model.observables:
+        return counts[..., model.index(name)] / runs.volume
+    formula = model.observables[name]
+    state = np.moveaxis(counts, -1, 0) / runs.volume
+    values = np.asarray(Kinetics(model, [formula]).rates(state)[0])
+    if (faulty := ~np.isfinite(values)).any():
+        run, time = np.unravel_index(faulty.argmax(), faulty.shape)
+        known = {**model.parameters, **dict(zip(model.species, state[:, run, time], strict=True))}
+        read = sorted(symbol.name for symbol in formula.free_symbols)
+        warn(
+            f"the observable {name!r} is not finite at {faulty.sum()} of {faulty.size} points"
+            f"{consequence}. The first is in run {run} at t = {runs.times[first + time]:g}, where "
+            f"{formula} is {values[run, time]} because "
+            + ", ".join(f"{symbol} = {known[symbol]:g}" for symbol in read)
+        )
+    return values
+
+
+def _declared(model: Network, name: object) -> str:
+    return lookup("species", name, [*model.species, *model.observables])
