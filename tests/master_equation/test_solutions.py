@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import calox
 from calox import ModelError, Network, solve_master_equation
-from tests.networks import birth_death, brusselator, constants, large_network
+from tests.networks import birth_death, constants, large_network
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -179,9 +179,7 @@ def test_a_symmetric_switch_spends_half_its_time_each_way():
     assert result.mean[0] == pytest.approx(result.mean[1], 1e-7)
 
 
-def test_switching_too_rare_for_floating_point_is_refused():
-    with pytest.raises(ModelError, match="too rare"):
-        solve_master_equation(schlogl(7.56, 1), 50_000)
+def test_switching_too_rare_for_a_spectrum_is_refused():
     result = solve_master_equation(schlogl(7.56, 1), 2000)
     with pytest.raises(ModelError, match="cannot be resolved at omega = 0"):
         result.spectrum([0, 1], "X")
@@ -256,7 +254,7 @@ def test_a_looser_tolerance_takes_fewer_states_and_reports_what_the_walls_hold()
 def test_too_many_states_are_counted_and_refused_before_any_is_built(
     model, volume, options, monkeypatch
 ):
-    monkeypatch.delattr("calox._master_equation.solve.build_chain")
+    monkeypatch.delattr("calox._master_equation.growth.build_chain")
     with pytest.raises(ModelError, match=r"about [\d,.e+]+ states and .* GB"):
         solve_master_equation(model, volume, **options)
 
@@ -285,7 +283,7 @@ def test_a_refusal_counts_the_states_that_would_be_used_and_its_figure_suffices(
         ([("-> X", "1"), ("pairs: 2 X ->", "X^2")], "pairs.*count negative"),
         ([("feed: -> X", "2.5 - X"), ("X ->", "X")], "feed.*negative rate"),
         ([("feed: -> X", "1 / X"), ("X ->", "X")], "feed.*non-finite rate"),
-        ([("drain: X ->", "1")], "drain.*count negative"),
+        ([("drain: X ->", "1 / (1 + X)")], "drain.*count negative"),
     ],
 )
 def test_a_process_with_no_proper_stationary_law_is_refused(reactions, message):
@@ -299,7 +297,7 @@ def test_prey_that_outlive_their_predators_have_no_stationary_law():
         solve_master_equation(Network(reactions, {}, {"X": 1, "Y": 1}), 10)
 
 
-@pytest.mark.parametrize("name", ["volume", "tolerance", "memory"])
+@pytest.mark.parametrize("name", ["volume", "tolerance", "memory", "allow_slow"])
 @pytest.mark.parametrize("value", [0, np.nan, "big"])
 def test_a_bad_argument_is_named(name, value):
     with pytest.raises(ModelError, match=name):
@@ -307,7 +305,7 @@ def test_a_bad_argument_is_named(name, value):
 
 
 def test_the_result_is_frozen_picklable_and_displayed():
-    original = solve_master_equation(brusselator(b=0.5), 5)
+    original = solve_master_equation(birth_death(), 5)
     result = pickle.loads(pickle.dumps(original))
     both = result.spectrum([[-1.0], [1.0]], "X")
     assert both == pytest.approx(np.full((2, 1), original.spectrum(1.0, "X")))

@@ -3,21 +3,42 @@
 A chain is given by its ``jumps``: the sparse matrix of rates from row to column.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import splu
+from scipy.special import softmax
 
-from calox._errors import Floats, ModelError
+from calox._errors import Floats
+from calox._master_equation.linear import Method, Unresolved
+from calox._master_equation.wells import (
+    TOO_RARE,
+    faint_log_fluxes,
+    fates,
+    is_decided,
+    log_fluxes,
+    log_weights,
+)
 
 Indices = NDArray[np.int64]
 
-# Rounding costs about 1e-16 for each jump that the chain needs to reach a pinned state.
-_MOST_JUMPS = 1e10
 _MOST_PINS = 16
+
+
+class Law(NamedTuple):
+    """Where a chain is to be found in the end."""
+
+    probabilities: Floats
+    # The largest share of time that each state takes up in any well, however rare or transient.
+    # A truncation has to hold all of them to get their weights right.
+    exposure: Floats
+    # The probabilities that were decided by passages between wells or into closed classes.
+    odds: Floats
+    rarest_passage: float  # the chance, in one jump, of the rarest of those
+    pins: Indices  # a state in each well
 
 
 def closed_classes(jumps: sparse.csr_array) -> Indices:
@@ -30,125 +51,121 @@ def closed_classes(jumps: sparse.csr_array) -> Indices:
 
 
 def long_time_law(
-    jumps: sparse.csr_array, start: int, likely: Indices
-) -> tuple[Floats, Floats, Floats]:
+    jumps: sparse.csr_array,
+    start: int,
+    likely: Indices,
+    method: Method,
+    guess: Floats | None = None,
+) -> Law:
     """Find the distribution that is reached from ``start``; ``likely`` states are a hint.
 
-    Returns
-    -------
-    law
-        The probability of each state.
-    exposure
-        The largest share of time that each state takes up in any well, however rare or
-        transient. A truncation has to hold all of them to get their weights right.
-    odds
-        The probabilities that were decided by passages between wells or into closed classes.
+    Iteration can go on from a ``guess`` at the exposure, if all its wells are among the likely.
     """
     classes = closed_classes(jumps)
     law, exposure = np.ones(len(classes)), np.ones(len(classes))
     odds: list[float] = []
+    pins: list[int] = []
+    rarest = 1.0
     for label in np.flatnonzero(np.bincount(classes[classes >= 0]) > 1):
         members = np.flatnonzero(classes == label)
-        hint = members[np.isin(members, likely)]
-        pins, times = _excursions(jumps, members, hint if hint.size else members[:1])
-        rates = times @ jumps[members][:, pins]
-        weights = _balance(rates) * times.sum(axis=1)
-        shapes = times / times.sum(axis=1, keepdims=True)
-        law[members], exposure[members] = weights @ shapes / weights.sum(), shapes.max(axis=0)
-        odds.extend(weights / weights.sum() if len(pins) > 1 else [])
+        hint = np.flatnonzero(np.isin(members, likely))
+        wells = _Wells(jumps, members, hint if hint.size else np.array([0]), method, guess)
+        weights = wells.weights()
+        law[members], exposure[members] = weights @ wells.shapes, wells.shapes.max(axis=0)
+        pins.extend(members[wells.pins])
+        if len(weights) > 1:
+            odds.extend(weights)
+            rarest = min(rarest, wells.rarest_passage())
     if classes[start] < 0:
         members, ends = np.flatnonzero(classes < 0), np.flatnonzero(classes >= 0)
-        pins, times = _excursions(jumps, members, np.array([start]))
-        law[members] = 0.0
-        exposure[members] = (times / times.sum(axis=1, keepdims=True)).max(axis=0)
+        known = likely[(classes[likely] < 0) & (likely != start)] if method.iterations else []
+        hint = np.searchsorted(members, [start, *np.unique(known)])
+        wells = _Wells(jumps, members, hint, method, guess)
+        pins.extend(members[wells.pins[1:]])
+        law[members], exposure[members] = 0.0, wells.shapes.max(axis=0)
         if classes.max() > 0:
-            flux = times @ jumps[members]
-            exits = np.array([np.bincount(classes[ends], row[ends]) for row in flux])
-            shares = _absorption(np.hstack([flux[:, pins], exits]))
+            grouping = sparse.csr_array((np.ones(len(ends)), (np.arange(len(ends)), classes[ends])))
+            shares = wells.fates(jumps[members][:, ends] @ grouping)
             law[ends] *= shares[classes[ends]]
             odds.append(float(shares @ shares))
-    return law, exposure, np.sort(odds)
+            rarest = 0.0  # not known
+    return Law(law, exposure, np.sort(odds), rarest, np.array(pins, dtype=np.int64))
 
 
-def _excursions(jumps: sparse.csr_array, members: Indices, pins: Indices) -> tuple[Indices, Floats]:
-    """Find the time spent in each member, per unit time in a pinned state, until the next pin.
+class _Wells:
+    """The time spent in each member, per unit time in a pinned one, until the next pin.
 
     One pin would do in exact arithmetic. But a well that is left once in 1e16 jumps makes the
     equations singular to rounding, so such a well gets a pin of its own. Every number is then a
     sum of positive terms, and even the tiny rates between wells keep their digits.
     """
-    exits = jumps.sum(axis=1)
-    while len(pins) <= _MOST_PINS:
-        is_free = ~np.isin(members, pins)
-        free = members[is_free]
-        times = np.zeros((len(pins), len(members)))
-        times[np.arange(len(pins)), np.searchsorted(members, pins)] = 1.0
-        if not free.size:
-            return pins, times
-        balance = sparse.diags_array(exits[free]) - jumps[free][:, free]
-        try:
-            solve = factorise(balance.T)
-        except RuntimeError:  # Exactly singular; nearly singular will point at the well.
-            solve = factorise(balance.T + sparse.diags_array(1e-14 * exits[free]))
-        times[:, is_free] = solve(jumps[pins][:, free].toarray().T).T
-        visits = np.abs(solve(np.full(free.size, 1 / free.size))) * exits[free]
-        if visits.sum() < _MOST_JUMPS:
-            return pins, np.maximum(times, 0.0)
-        pins = np.append(pins, free[np.nanargmax(visits)])
-        del solve  # Two factorisations might not fit in memory together.
-    raise ModelError(f"The master equation has more than {_MOST_PINS} long-lived states.")
 
+    def __init__(
+        self,
+        jumps: sparse.csr_array,
+        members: Indices,
+        pins: Indices,
+        method: Method,
+        guess: Floats | None,
+    ) -> None:
+        self.exits = jumps.sum(axis=1)[members]
+        self.jumps = jumps if len(members) == jumps.shape[0] else jumps[members][:, members]
+        self.pins, self.method = pins, method
+        self.guess = None if guess is None else guess[members]
+        while (times := self._times_or_new_pin()) is None:
+            if len(self.pins) > _MOST_PINS:
+                raise Unresolved(f"the model has more than {_MOST_PINS} long-lived states")
+        self.times, self.shapes = times, times / times.sum(axis=1, keepdims=True)
 
-def _censor(rates: Floats, remaining: list[int], candidates: list[int]) -> tuple[int, float]:
-    """Route all traffic around the candidate that is left soonest, without subtracting.
+    def weights(self) -> Floats:
+        """The probability of each well, if the members are never left."""
+        durations = np.log(self.times.sum(axis=1))
+        outlets = self.jumps[:, self.pins]
+        return self._weigh(outlets, lambda fluxes: softmax(log_weights(fluxes) + durations))
 
-    This is one step of the elimination of Grassmann, Taksar and Heyman.
-    """
-    np.fill_diagonal(rates, 0.0)
-    state = max(candidates, key=lambda i: rates[i].sum())
-    total = rates[state].sum()
-    _require_representable(total)
-    remaining.remove(state)
-    rates[remaining] += np.outer(rates[remaining, state], rates[state] / total)
-    return state, total
+    def rarest_passage(self) -> float:
+        """The least chance that a jump in one well begins a passage to another."""
+        fluxes = self.times @ self.jumps[:, self.pins]
+        return float((fluxes / (self.times @ self.exits)[:, None]).min())
 
+    def fates(self, outlets: sparse.csr_array) -> Floats:
+        """The chance of leaving by each column of `outlets`, from the first pin."""
+        return self._weigh(sparse.hstack([self.jumps[:, self.pins], outlets], format="csr"), fates)
 
-def _balance(rates: Floats) -> Floats:
-    """Solve a small irreducible chain for its stationary weights."""
-    remaining, steps = list(range(len(rates))), []
-    while len(remaining) > 1:
-        state, total = _censor(rates, remaining, remaining)
-        steps.append((state, rates[:, state] / total))
-        rates[:, state] = 0.0
-    weights = np.zeros(len(rates))
-    weights[remaining] = 1.0
-    for state, inflow in reversed(steps):
-        weights[state] = weights @ inflow
-        weights /= weights.max()
-    return weights
-
-
-def _absorption(rates: Floats) -> Floats:
-    """Find where a small chain ends from state 0; columns beyond the rows are the ends."""
-    remaining = list(range(len(rates)))
-    while len(remaining) > 1:
-        state, _ = _censor(rates, remaining, remaining[1:])
-        rates[:, state] = 0.0
-    ends: Floats = rates[0, len(rates) :]
-    _require_representable(ends.sum())
-    return ends / float(ends.sum())
-
-
-def _require_representable(rate: float) -> None:
-    if rate < 1e-280:
-        raise ModelError(
-            "The model has several long-lived states, and passages between them are too rare "
-            "at this volume to be weighed in floating point. Use a smaller volume."
+    def _weigh(self, outlets: Any, weigh: Callable[[Floats], Floats]) -> Floats:
+        """The probabilities that `weigh` makes of the log fluxes from each pin to each outlet."""
+        fluxes = log_fluxes(self.times, outlets)
+        errors = np.log(self.method.flux_error) + np.log(self.exits[self.pins])
+        if is_decided(weigh, fluxes, errors):
+            return weigh(fluxes)
+        if self.method.iterations:
+            raise Unresolved(TOO_RARE)
+        balance = self._balance()
+        return weigh(
+            np.array([faint_log_fluxes(balance, self.pins, t, outlets) for t in self.times])
         )
 
+    def _balance(self) -> sparse.csr_array:
+        return sparse.csr_array(sparse.diags_array(self.exits) - self.jumps)
 
-def factorise(matrix: Any) -> Any:
-    """A function that solves ``matrix @ x = b``."""
-    # A generator is diagonally dominant, so it needs no pivoting and keeps a sparse ordering.
-    options = {"SymmetricMode": True}
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
+    def _times_or_new_pin(self) -> Floats | None:
+        times = np.zeros((len(self.pins), len(self.exits)))
+        times[np.arange(len(self.pins)), self.pins] = 1.0
+        free = np.flatnonzero(~times.any(axis=0))
+        if not free.size:
+            return times
+        solve = self.method.solver(self._balance()[free][:, free].T)
+        first = None
+        if self.guess is None:
+            anywhere = np.full(free.size, 1 / free.size)
+            # Iteration's error is in the visits, so a state in which they last long is a well too.
+            least = self.exits[self.pins].max() if self.method.iterations else 0.0
+            visits = np.abs(solve(anywhere, roughly=True)) * np.maximum(self.exits[free], least)
+            if not visits.sum() < self.method.most_jumps:
+                self.pins = np.append(self.pins, free[np.nanargmax(visits)])
+                return None
+        elif len(self.pins) == 1 and self.guess[self.pins[0]] > 0:
+            first = self.guess[free] / self.guess[self.pins[0]]
+        for row, pin in zip(times, self.pins, strict=True):
+            row[free] = np.maximum(solve(self.jumps[[pin]].toarray()[0, free], first), 0.0)
+        return times

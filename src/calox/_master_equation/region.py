@@ -1,15 +1,15 @@
-"""A finite part of the lattice of counts, and the Markov chain that its walls confine."""
+"""A finite part of the lattice of counts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from calox._errors import Floats, ModelError
-from calox._master_equation.markov import Indices, closed_classes
-from calox._model import Kinetics, Reduction
+from calox._errors import Floats
+from calox._master_equation.cost import Size
+from calox._master_equation.markov import Indices
+from calox._model import Reduction
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,8 @@ class Region:
     limits: Floats
     start: Indices
     reduction: Reduction
-    landmarks: Floats  # counts at the stable fixed points
+    changes: Floats  # the stoichiometry
+    landmarks: Floats  # counts at the stable fixed points, and on the stable cycles
     single_well: bool  # whether all that matters surrounds one fixed point
 
     def box(self) -> tuple[Floats, Floats]:
@@ -53,98 +54,13 @@ class Region:
             weight *= stride
         return self.start + points @ link.T, weight * len(points)
 
-    def size(self) -> tuple[float, float]:
-        """Estimates of the number of states, and of the bytes that solving on them takes."""
+    def size(self) -> Size:
+        """The measures that decide the cost, from a sample of the states."""
         sample, count = self.states(most=5000)
-        extents = np.sort([1, 1, 1, *np.ptp(sample[:, self.reduction.independent], axis=0) + 1])
-        third, second, longest = extents[-3:]
-        # Entries of the LU factors per state, fitted to lattices of one to four dimensions.
-        fill = min(count, max(count / longest / second, 1) * (16 + 6 * np.log2(second / third)))
-        return count, count * (14 * fill + 600 + 16 * len(self.walls))
-
-    def require_room(self, memory: float, remark: str = "") -> None:
-        """Refuse, before making the states, if they would not fit."""
-        count, needed = self.size()
-        if needed > memory:
-            states = f"{count:,.0f}" if count < 1e12 else f"{count:.2g}"
-            raise ModelError(
-                f"the master equation needs about {states} states and {needed / 1e9:.3g} GB of "
-                f"memory, and the limit is {memory / 1e9:.3g} GB{remark}. Use a smaller volume, "
-                "finite_size or simulate"
-            )
-
-    def widened(self, centre: Floats, masses: Floats, target: float) -> "Region":
-        """Move each wall to where its mass should fall below `target`, at most twice as far."""
-        distance = np.maximum(self.limits - self.walls @ centre, 8)
-        # Tails lie between Gaussian (power 1/2) and exponential (power 1).
-        ratio = np.log(target / 10) / np.log(np.clip(masses, target, 0.5))
-        step = np.ceil(distance * (np.minimum(ratio**0.75, 2) - 1)) + 1
-        return replace(self, limits=self.limits + step * (masses > target))
+        return lattice_size(sample, count, self.reduction, self.changes)
 
 
-@dataclass(frozen=True)
-class Chain:
-    """The states of a region that the start leads to. Jumps out of the region do not happen."""
-
-    states: Indices
-    jumps: sparse.csr_array
-    start: int
-    blocked: NDArray[np.bool_]  # (walls, states): whether that wall stops a jump from that state
-    faults: Indices  # for each state, a reaction that cannot fire as its rate says, or -1
-
-    def part(self, keep: Indices) -> "Chain":
-        """The chain on some of the states, given in order."""
-        start = int(np.searchsorted(keep, self.start))
-        jumps = self.jumps[keep][:, keep]
-        return Chain(self.states[keep], jumps, start, self.blocked[:, keep], self.faults[keep])
-
-    def reached(self) -> "Chain":
-        """Drop the states that cannot be reached, such as those of the other parity."""
-        order = csgraph.breadth_first_order(self.jumps, self.start, return_predecessors=False)
-        return self if len(order) == len(self.states) else self.part(np.sort(order))
-
-
-def build_chain(kinetics: Kinetics, volume: float, region: Region) -> Chain:
-    """Join the region's states by the model's reactions."""
-    points, _ = region.states()
-    states = np.rint(points[(np.abs(points - np.rint(points)) < 1e-4).all(axis=1)]).astype(np.int64)
-    low, high = region.box()
-    if np.prod(high - low + 1) > 2.0**62:
-        raise ModelError(f"the {len(states):,} states have too many species to be indexed")
-    strides = np.zeros(len(region.start), dtype=np.int64)
-    strides[region.reduction.independent] = np.cumprod([1, *(high - low + 1)[:0:-1]])[::-1]
-    keys = (states - region.start) @ strides
-
-    rates = kinetics.propensities(states.T, volume)
-    heights = region.walls @ states.T
-    jumps = sparse.csr_array((len(states), len(states)))
-    blocked, faults = np.zeros(heights.shape, dtype=bool), np.full(len(states), -1)
-    for reaction, change in enumerate(kinetics.stoichiometry.T.astype(np.int64)):
-        rate = rates[reaction]
-        fires = np.isfinite(rate) & (rate > 0) & (states + change >= 0).all(axis=1)
-        faults[~fires & (rate != 0)] = reaction
-        stopped = fires & (heights > (region.limits - region.walls @ change)[:, None])
-        blocked |= stopped
-        sources = np.flatnonzero(fires & ~stopped.any(axis=0) & change.any())
-        targets = np.searchsorted(keys, keys[sources] + change @ strides)
-        jumps = jumps + sparse.csr_array((rate[sources], (sources, targets)), shape=jumps.shape)
-    chain = Chain(states, jumps, int(np.searchsorted(keys, 0)), blocked, faults)
-    return _without_pockets(chain.reached())
-
-
-def _without_pockets(chain: Chain) -> Chain:
-    """Wall off the dead ends that the truncation made, which would soak up all probability.
-
-    A pocket lies largely on the walls. A class that lacks a species for good, as
-    when prey multiply after the last predator has died, runs across the region and stays.
-    """
-    for _ in range(100):
-        classes = closed_classes(chain.jumps) + 1
-        is_pocket = np.bincount(classes, chain.blocked.any(axis=0)) >= np.bincount(classes) / 4
-        pockets = is_pocket[classes] & (classes > 0)
-        if not pockets.any() or pockets[chain.start]:
-            break
-        entrances = chain.jumps @ pockets > 0
-        chain.blocked[np.ix_(chain.blocked[:, pockets].any(axis=1), entrances)] = True
-        chain = chain.part(np.flatnonzero(~pockets))
-    return chain
+def lattice_size(sample: NDArray[Any], count: float, reduction: Reduction, changes: Floats) -> Size:
+    """The size of a lattice of `count` states, which reaches as far as their `sample`."""
+    kept = reduction.independent
+    return Size(count, np.ptp(sample[:, kept], axis=0) + 1.0, changes[kept], sample.max())

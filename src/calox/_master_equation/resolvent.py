@@ -7,16 +7,23 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from calox._errors import Floats, ModelError
-from calox._master_equation.markov import closed_classes, factorise
+from calox._master_equation.linear import Unresolved, factorise
+from calox._master_equation.markov import closed_classes
+from calox._master_equation.watch import stop_if_abandoned
 
 _KRYLOV_SIZE = 100
+_STEPS_BETWEEN_CHECKS = 40
+_NEGLIGIBLE = 1e-16
 
 
-def chain_spectrum(jumps: sparse.csr_array, law: Floats, signal: Floats, omega: Floats) -> Floats:
+def chain_spectrum(
+    jumps: sparse.csr_array, law: Floats, signal: Floats, omega: Floats, iterations: int = 0
+) -> Floats:
     """Evaluate P(ω) = 2 Re ⟨f, (iω − Q)⁻¹ f⟩ for the signal f and the generator Q.
 
     Arnoldi's method on (σ − Q)⁻¹ turns one factorisation into a small model that serves a wide
-    band of frequencies. Any that it has not settled get a new shift σ, in their midst.
+    band of frequencies. Any that it has not settled get a new shift σ, in their midst. Given a
+    number of `iterations`, nothing is factorised, and Lanczos's method takes at most so many steps.
     """
     classes = closed_classes(jumps)
     recurrent = np.flatnonzero(classes >= 0)
@@ -35,6 +42,11 @@ def chain_spectrum(jumps: sparse.csr_array, law: Floats, signal: Floats, omega: 
     power, pending = np.zeros(len(omega)), np.argsort(omega)
     if variance == 0:
         return power
+    if iterations:
+        kept = np.flatnonzero(law > _NEGLIGIBLE)  # Most states lie far out, and only slow it down.
+        jumps = jumps[kept][:, kept]
+        loss = sparse.csr_array(sparse.diags_array(jumps.sum(axis=1)) - jumps)
+        return float(variance) * _lanczos(loss, law[kept], signal[kept], omega, iterations)
     # The rate at which the signal starts to lose its memory: the Rayleigh quotient of -Q.
     decay = (law * signal) @ (exits * signal - jumps @ signal) / variance
     resolution = 1e-11 * float(law @ exits)
@@ -72,6 +84,7 @@ def _project(
     basis[0] = signal / np.sqrt(law @ signal**2)
     power = np.full(len(omega), np.inf)
     for size in range(1, _KRYLOV_SIZE + 1):
+        stop_if_abandoned()
         vector = apply(basis[size - 1])
         for _ in range(2):  # The second pass restores what rounding took from the first.
             overlap = (basis[:size] @ (law * vector).conj()).conj()
@@ -94,3 +107,38 @@ def _project(
                 break
         basis[size] = vector / norm
     return power, settled, shift - 1 / np.diag(triangle)
+
+
+def _lanczos(
+    loss: sparse.csr_array, law: Floats, signal: Floats, omega: Floats, most_steps: int
+) -> Floats:
+    """The spectrum of unit variance as a continued fraction, from products with `loss` = −Q.
+
+    The two-sided recurrence keeps only its last vectors, so thousands of steps are affordable.
+    """
+    right = signal / np.sqrt(law @ signal**2)
+    left, transposed = law * right, loss.T
+    last_right, last_left, above, below = 0 * right, 0 * left, 0.0, 0.0
+    terms: list[tuple[float, float]] = []
+    power, agreements = np.full(len(omega), np.inf), 0
+    for step in range(1, most_steps + 1):
+        stop_if_abandoned()
+        image = loss @ right
+        diagonal = left @ image
+        right, last_right = image - diagonal * right - above * last_right, right
+        left, last_left = transposed @ left - diagonal * left - below * last_left, left
+        coupling = left @ right
+        terms.append((diagonal, coupling))
+        exhausted = abs(coupling) <= 1e-24 * diagonal**2
+        if exhausted or step % _STEPS_BETWEEN_CHECKS == 0:
+            fraction = np.zeros(len(omega), dtype=complex)
+            for level, link in reversed(terms):
+                fraction = 1 / (1j * omega + level - link * fraction)
+            previous, power = power, 2 * fraction.real
+            agreements = agreements + 1 if (np.abs(power - previous) <= 1e-6 * power).all() else 0
+            if exhausted or agreements == 2:
+                return np.asarray(power)
+        below = np.sqrt(abs(coupling))
+        above = coupling / below
+        right, left = right / below, left / above
+    raise Unresolved(f"it did not converge in {most_steps:,} steps")

@@ -1,68 +1,123 @@
 """A first region for the master equation, from a survey of the mean field.
 
 Little mass on the walls shows that a region holds the well it was drawn around. It cannot show
-that there is no deeper well elsewhere. So the first region takes in every fixed point that a
-search can find, and reaches down to zero if a species can die out.
+that there is no deeper well elsewhere. So the first region takes in every fixed point and stable
+cycle that a search can find, and reaches down to zero if a species can die out.
 """
 
 import itertools
 
 import numpy as np
 
-from calox._deterministic import growth_rate, rough_path, search_fixed_points
+from calox._deterministic import all_fixed_points, growth_rate, rough_path
 from calox._errors import Floats, ModelError
+from calox._master_equation.cycles import stable_cycles
 from calox._master_equation.extinction import can_die_out, most_possible
 from calox._master_equation.markov import Indices
 from calox._master_equation.region import Region
-from calox._model import MAX_COUNT, Kinetics, Reduction, reduce
+from calox._model import (
+    MAX_COUNT,
+    ONE_MOLECULE,
+    VOLUME_MEANS,
+    Kinetics,
+    Reduction,
+    natural_scales,
+    rate_on_counts,
+    reduce,
+)
 from calox._noise import stationary_covariance
 
 _PATH_STEPS = 1500
+_HUGE_COUNT = 1e9  # the solver gives up on an explosion soon after
 _SPARE_JUMPS = 4  # the room left beyond the fluctuations, in the longest jumps towards each wall
 _MOST_SPECIES_WITH_DIAGONALS = 6  # their number grows as the square
 
 
-def first_region(
-    kinetics: Kinetics, volume: float, start: Indices, tolerance: float, searches: int
-) -> Region:
-    """Enclose the mean field's landmarks, with room for fluctuations as rare as `tolerance`."""
-    reduction = reduce(kinetics.model)
-    times, path = follow_bounded(kinetics, volume, start)
-    typical = np.maximum(path.max(axis=0), 1 / volume)
-    points = search_fixed_points(kinetics, reduction, path, typical, searches)
-    stable = [x for x in points if growth_rate(kinetics, reduction, x) < 0]
-    mortal = can_die_out(kinetics, reduction, start, typical)
+class Survey:
+    """What the mean field does from the counts `start`.
 
-    single_well = not mortal and len(points) == 1
-    if single_well:
-        nearer = _equivalent_start(kinetics, start, volume * points[0], points[0])
-        if nearer is not None:
-            start, path = nearer, path[times >= times[-1] / 2]
+    A feature is an array of states (states, species): one for a fixed point, many for a cycle.
+    """
 
-    walls = _walls(len(start), [] if mortal else list(reduction.independent))
-    deviations = np.sqrt(-2 * np.log(tolerance))  # of a Gaussian, where its tail is that light
-    visited = np.vstack([start, volume * np.vstack([path, *points])])
-    limits = _clear_of_poisson_noise(walls, visited, deviations)
-    for x in stable:
-        around = _clear_of_linear_noise(kinetics, reduction, walls, x, volume, deviations)
-        limits = np.maximum(limits, around)
-    limits = np.ceil(limits + _SPARE_JUMPS * np.abs(walls @ kinetics.stoichiometry).max(axis=1))
-    if mortal:
-        limits = _opened_to_extinction(limits, reduction, start)
-    landmarks = volume * np.array(stable or path[-1:])
-    return Region(walls, limits, start, reduction, landmarks, single_well)
+    def __init__(self, kinetics: Kinetics, volume: float, start: Indices, tolerance: float) -> None:
+        self.kinetics, self.volume, self.start = kinetics, volume, start
+        self.reduction = reduce(kinetics.model)
+        self.deviations = np.sqrt(-2 * np.log(tolerance))  # of a Gaussian tail that is so light
+        self.times, self.path = follow_bounded(kinetics, volume, start)
+        typical = np.maximum(self.path.max(axis=0), 1 / volume)
+        self.mortal = can_die_out(kinetics, self.reduction, start, typical)
+        rounded = zip(kinetics.model.species, start / volume, strict=True)
+        self.model = kinetics.model.with_initial(**dict(rounded))
+
+    def points(self) -> list[Floats]:
+        """The fixed points, as features, but for those that only a negative rate leads to."""
+        rates = ((x, self.kinetics.rates(x)) for x in all_fixed_points(self.model))
+        return [x[None] for x, rate in rates if rate.min() >= -1e-9 * rate.max()]
+
+    def cycles(self) -> list[Floats]:
+        """The stable cycles, as features."""
+        return list(stable_cycles(self.model))
+
+    def distance(self, feature: Floats) -> float:
+        """How far a feature lies outside the range of the path, in counts beyond Poisson noise."""
+        walls, visited = _walls(len(self.start), []), self.volume * self.path
+        limits = _clear_of_poisson_noise(walls, visited, self.deviations) + _SPARE_JUMPS
+        limits += 0.05 * np.abs(walls) @ np.ptp(visited, axis=0)  # the path is a rough one
+        return float(max((self.volume * feature @ walls.T - limits).max(), 0))
+
+    def is_stable(self, feature: Floats) -> bool:
+        """Whether a feature attracts."""
+        return len(feature) > 1 or growth_rate(self.kinetics, self.reduction, feature[0]) < 0
+
+    def region(self, features: list[Floats]) -> Region:
+        """Enclose the path and the features, with room for their fluctuations."""
+        kinetics, reduction, volume = self.kinetics, self.reduction, self.volume
+        start, path = self.start, self.path
+        points = [feature[0] for feature in features if len(feature) == 1]
+        attractors = list(filter(self.is_stable, features))
+        single_well = not self.mortal and len(points) == 1 and len(attractors) <= 1
+        if single_well:
+            nearer = _equivalent_start(kinetics, start, volume * points[0], points[0])
+            if nearer is not None:
+                start, path = nearer, path[self.times >= self.times[-1] / 2]
+
+        walls = _walls(len(start), [] if self.mortal else list(reduction.independent))
+        visited = np.vstack([start, volume * np.vstack([path, *features])])
+        limits = _clear_of_poisson_noise(walls, visited, self.deviations)
+        for x in (feature[0] for feature in attractors if len(feature) == 1):
+            around = _clear_of_linear_noise(kinetics, reduction, walls, x, volume, self.deviations)
+            limits = np.maximum(limits, around)
+        changes = kinetics.stoichiometry
+        limits = np.ceil(limits + _SPARE_JUMPS * np.abs(walls @ changes).max(axis=1))
+        if self.mortal:
+            limits = _opened_to_extinction(limits, reduction, start)
+        landmarks = volume * np.array([feature[-1] for feature in attractors or [path]])
+        return Region(walls, limits, start, reduction, changes, landmarks, single_well)
 
 
 def follow_bounded(kinetics: Kinetics, volume: float, counts: Indices) -> tuple[Floats, Floats]:
-    """The times and states of the mean field from `counts`, unless it runs off to infinity.
+    """The times and states of the mean field from `counts`, unless it leaves the range of counts.
 
     A bad rate only ends the path. It is reported later, if probability goes there.
     """
-    times, path = rough_path(kinetics, counts / volume, _PATH_STEPS)
-    if path[-1].max() * volume > max(MAX_COUNT, 2 * counts.max()):
+    model, start = kinetics.model, counts / volume
+    huge = max(_HUGE_COUNT, 1e3 * counts.max()) / volume
+    times, path = rough_path(kinetics, start, _PATH_STEPS)
+    if path[-1].max() > huge and any(reaction.mass_action for reaction in model.reactions):
+        # The mean field of 2 X -> 3 X explodes even from one molecule, which cannot react.
+        exact = [rate_on_counts(r).xreplace({ONE_MOLECULE: 1 / volume}) for r in model.reactions]
+        times, path = rough_path(Kinetics(model, exact), start, _PATH_STEPS)
+    name, end = model.species[path[-1].argmax()], path[-1].max()
+    halfway = np.interp(times[-1] / 2, times, np.maximum.accumulate(path.max(axis=1)))
+    if end > max(huge, 1.1 * halfway) and end > 1e3 * max(natural_scales(model), default=0):
         raise ModelError(
-            f"{kinetics.model.species[path[-1].argmax()]} grows without bound from the counts "
+            f"{name} grows without bound from the counts "
             f"{kinetics.describe(counts.astype(float))}, so there is no stationary distribution"
+        )
+    if end * volume > MAX_COUNT:
+        raise ModelError(
+            f"volume {volume:g} is out of range: it gives {name} {end * volume:.3g} molecules, and "
+            f"the limit is {MAX_COUNT:g}. Mind that {VOLUME_MEANS}"
         )
     return times, path
 

@@ -1,0 +1,160 @@
+"""What solving on a lattice would take, judged by its size alone, and whether that is too much.
+
+The constants were fitted on one core, to lattices of one to four dimensions. No clock is read, so
+a call is refused on every machine or on none.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calox._errors import Floats, ModelError, check_number
+from calox._machine import free_memory
+from calox._model import VOLUME_MEANS
+
+_MOST_SECONDS = 120.0
+_MOST_MEMORY = 8e9  # SuperLU counts its entries in 32 bits, so more would not help it
+_QUICK_SECONDS = 2.0  # for which elimination is always preferred
+_SUSPECT_COUNT = 1e9  # molecules
+
+
+class TooLarge(ModelError):
+    """A problem is refused for its size."""
+
+    size: "Size"
+
+
+@dataclass(frozen=True)
+class Size:
+    """The measures of a lattice that decide its cost."""
+
+    states: float
+    extents: Floats  # how many counts each independent species spans
+    changes: Floats  # (independent species, reactions)
+    largest_count: float
+
+    @property
+    def width(self) -> float:
+        """The longest extent."""
+        return float(self.extents.max(initial=1))
+
+    @property
+    def fill(self) -> float:
+        """The entries of the LU factors for each state."""
+        # Short and long jumps of one species wind it up like a helix, into two dimensions.
+        lengths = np.abs(self.changes).astype(np.int64)
+        reach = np.maximum(lengths.max(axis=1), 1) / np.maximum(np.gcd.reduce(lengths, axis=1), 1)
+        reach = np.clip(reach, 1, self.extents)
+        third, second, longest = np.sort([1, 1, 1, *self.extents / reach, *reach])[-3:]
+        depth = max(self.states / longest / second, 1)
+        layers = depth * (16 + 6 * np.log2(second / third))
+        return float(min(self.states, layers + np.unique(self.changes, axis=1).shape[1]))
+
+    @property
+    def direct_seconds(self) -> float:
+        """The time for elimination."""
+        return self.states * (2e-6 + 6e-8 * self.fill + 5e-10 * self.fill**2)
+
+    @property
+    def direct_bytes(self) -> float:
+        """The memory for elimination."""
+        return self.states * (14 * self.fill + self._chain_bytes)
+
+    @property
+    def steps(self) -> float:
+        """The usual number of iterations."""
+        return 100 + 2 * self.width
+
+    @property
+    def step_seconds(self) -> float:
+        """The time for one iteration."""
+        return float(self.states * (3e-8 + 4e-9 * self.changes.shape[1]))
+
+    @property
+    def iterated_bytes(self) -> float:
+        """The memory for iteration."""
+        return self.states * (450 + self._chain_bytes)
+
+    @property
+    def _chain_bytes(self) -> float:
+        species, reactions = self.changes.shape
+        return float(400 + 50 * reactions + 16 * species**2)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What one solution of the balance equations may take."""
+
+    memory: float
+    seconds: float
+    solutions: float = 2.5  # by iteration that lie ahead; in three dimensions walls move far
+
+    def under_way(self) -> "Budget":
+        """The budget for a further round, in which iteration starts from the last result."""
+        return replace(self, solutions=0.5)
+
+    def prefers_iteration(self, size: Size) -> bool:
+        """Whether elimination is dear or impossible, and iteration is not."""
+        if len(size.extents) < 3:
+            return False
+        if size.direct_bytes > self.memory:
+            return size.iterated_bytes < size.direct_bytes
+        return size.direct_seconds > max(_QUICK_SECONDS, 2 * size.steps * size.step_seconds)
+
+    def cost(self, size: Size) -> tuple[float, float]:
+        """The bytes and seconds of the preferred method."""
+        if self.prefers_iteration(size):
+            return size.iterated_bytes, self.solutions * size.steps * size.step_seconds
+        return size.direct_bytes, size.direct_seconds
+
+    def allows(self, size: Size) -> bool:
+        """Whether the preferred method fits."""
+        needed, seconds = self.cost(size)
+        return needed <= self.memory and seconds <= self.seconds
+
+    def require(self, size: Size, remark: str = "") -> None:
+        """Refuse, before making the states, if they would take too much."""
+        if not self.allows(size):
+            raise self.refusal(size, *self.cost(size), remark)
+
+    def refusal(self, size: Size, needed: float, seconds: float, remark: str) -> TooLarge:
+        """The error that gives the size, the alternatives, and the way to insist."""
+        states = f"{size.states:,.0f}" if size.states < 1e12 else f"{size.states:.2g}"
+        message = f"the master equation needs about {states} states and {needed / 1e9:.3g} GB of "
+        message += "memory"
+        ways = []
+        if needed > self.memory:
+            message += f", and the limit is {self.memory / 1e9:.3g} GB"
+            ways.append("a larger memory")
+        if seconds > self.seconds:
+            message += f"; it would take {_in_words(seconds)}"
+            ways.append("allow_slow=True")
+        message += f"{remark}. Use a smaller volume, finite_size or simulate, or insist with "
+        message += " and ".join(ways)
+        if size.largest_count > _SUSPECT_COUNT:
+            message += f". With counts of {size.largest_count:.1g}, the volume is out of range "
+            message += f"for this method ({VOLUME_MEANS})"
+        error = TooLarge(message)
+        error.size = size
+        return error
+
+
+def make_budget(memory: float | None, allow_slow: bool) -> Budget:
+    """The budget that a user's arguments ask for."""
+    if memory is None:
+        memory = min(free_memory() / 2, _MOST_MEMORY)
+    elif (memory := check_number("memory", memory)) <= 0:
+        raise ModelError(f"memory must be a positive number of bytes, not {memory:g}")
+    if not isinstance(allow_slow, bool | np.bool_):
+        raise ModelError(f"allow_slow must be True or False, not {allow_slow!r}")
+    return Budget(memory, math.inf if allow_slow else _MOST_SECONDS)
+
+
+def _in_words(seconds: float) -> str:
+    """A rough duration of minutes or more."""
+    if seconds > 1e5:
+        return "days or more"
+    if seconds > 7200:
+        return f"about {seconds / 3600:.0f} hours"
+    return f"about {max(math.ceil(seconds / 60), 2)} minutes"

@@ -1,0 +1,54 @@
+"""Runs long linear algebra beside the main thread, which shows progress and hears Ctrl-C."""
+
+import math
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+from tqdm import tqdm
+
+T = TypeVar("T")
+
+_GLANCE = 0.1  # seconds
+
+
+def run_watched(job: Callable[[], T], bar: "tqdm[Any]", seconds: float) -> T:
+    """The result of a `job` that should take about `seconds`, which are added to the bar."""
+    outcome: Future[T] = Future()
+    worker, began, done = _Worker(job, outcome), time.monotonic(), bar.n
+    bar.total = done + seconds
+    try:
+        worker.start()
+        while worker.is_alive():
+            worker.join(_GLANCE)
+            # The estimate is rough, so the bar slows down rather than run past its end.
+            bar.update(done + seconds * math.tanh((time.monotonic() - began) / seconds) - bar.n)
+    finally:
+        worker.is_abandoned = True
+    return outcome.result()
+
+
+def stop_if_abandoned() -> None:
+    """End a job for which nobody waits any more. A factorisation can only be left to finish."""
+    thread = threading.current_thread()
+    if isinstance(thread, _Worker) and thread.is_abandoned:
+        raise KeyboardInterrupt
+
+
+class _Worker(threading.Thread):
+    """A daemon, unlike an executor's threads, so that the process can exit without it."""
+
+    def __init__(self, job: Callable[[], T], outcome: Future[T]) -> None:
+        super().__init__(daemon=True)
+        self.job, self.outcome, self.is_abandoned = job, outcome, False
+
+    def run(self) -> None:
+        try:
+            self.outcome.set_result(self.job())
+        except BaseException as error:
+            # SciPy frees a factorisation only in the thread that made it.
+            traceback.clear_frames(error.__traceback__)
+            self.outcome.set_exception(error)

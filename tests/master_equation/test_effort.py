@@ -1,0 +1,102 @@
+"""Iteration, refusals of slow work, progress and Ctrl-C."""
+
+import signal
+import threading
+
+import numpy as np
+import pytest
+
+import calox
+from calox import ModelError, Network, solve_master_equation
+from calox._master_equation import cost, linear, watch
+from calox._progress import progress_bar
+from tests.networks import birth_death
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture
+def _iterating(monkeypatch):
+    """Small problems are treated as those for which elimination is out of reach."""
+    monkeypatch.setattr(cost.Size, "direct_seconds", 1e4)
+
+
+def cascade():
+    reactions = [("-> A", "0.5"), ("A -> A + B", "A"), ("B -> C", "B"), ("A ->", "3 * A")]
+    return Network([*reactions, ("C ->", "2 * C")], {}, dict.fromkeys("ABC", 0))
+
+
+@pytest.mark.usefixtures("_iterating")
+def test_iteration_gives_the_exact_moments_and_spectrum_of_linear_rates():
+    result, lna = solve_master_equation(cascade(), 2), calox.linear_noise(cascade())
+    omega = np.array([0, 0.3, 2, 50])
+    assert result.mean == pytest.approx(lna.fixed_point, 1e-7)
+    assert result.covariance == pytest.approx(lna.covariance, 1e-6)
+    assert result.spectrum(omega, "C") == pytest.approx(lna.spectrum(omega, "C"), 1e-5)
+
+
+@pytest.mark.usefixtures("_iterating")
+def test_an_iteration_that_does_not_converge_is_an_error(monkeypatch):
+    monkeypatch.setattr("calox._master_equation.effort._PATIENCE", 0.03)
+    with pytest.raises(ModelError, match=r"did not converge.*allow_slow=True"):
+        solve_master_equation(cascade(), 10)
+
+
+def test_switching_too_rare_for_iteration_is_left_to_elimination(monkeypatch):
+    monkeypatch.setattr(cost.Size, "direct_seconds", 20.0)
+    monkeypatch.setattr(cost.Size, "step_seconds", 0.01)
+    reactions = [("Off <-> On", "1e-14 * Off", "3e-14 * On"), ("-> X", "4 * On"), ("X -> Y", "X")]
+    model = Network([*reactions, ("Y ->", "Y")], {}, {"X": 0, "Y": 0, "Off": 1, "On": 0})
+    assert solve_master_equation(model, 1).mean == pytest.approx([1, 1, 0.75, 0.25], 1e-6)
+
+
+def test_slow_work_is_refused_unless_it_is_allowed(monkeypatch):
+    result = solve_master_equation(birth_death(10, 2), 1)
+    monkeypatch.setattr(cost.Size, "direct_seconds", 600.0)
+    with pytest.raises(ModelError, match=r"\d+ states.*10 minutes.*simulate.*allow_slow=True"):
+        solve_master_equation(birth_death(10, 2), 1)
+    with pytest.raises(ModelError, match=r"\d+ states.*minutes.*allow_slow=True"):
+        result.spectrum(0, "X")
+    assert solve_master_equation(birth_death(10, 2), 1, allow_slow=True).mean == pytest.approx([5])
+    assert result.spectrum(0, "X", allow_slow=True) == pytest.approx(5, 1e-6)
+
+
+def test_outbreaks_far_beyond_the_first_guess_are_foreseen_at_a_smaller_volume():
+    reactions = [("S + I -> 2 I", "1.175 * S * I"), ("S -> I", "1e-6 * S"), ("I -> R", "I / 13")]
+    reactions += [("I -> S", "5.5e-5 * I"), ("R -> S", "5.5e-5 * R")]
+    model = Network(reactions, {}, {"S": 0.066, "I": 0.001, "R": 0.933})
+    with pytest.raises(ModelError, match=r"tails at a smaller volume.*allow_slow=True"):
+        solve_master_equation(model, 1e5, memory=8e9)
+
+
+@pytest.mark.parametrize("wanted", [True, False])
+def test_progress_is_shown_if_wanted(wanted, monkeypatch, capsys):
+    monkeypatch.setattr("calox._progress._DELAY", 0)
+    solve_master_equation(birth_death(), 1, progress=wanted)
+    assert ("master equation" in capsys.readouterr().err) == wanted
+
+
+def test_ctrl_c_leaves_a_job_that_cannot_be_interrupted_and_ends_it_at_its_next_step():
+    released, workers, finished = threading.Event(), [], []
+
+    def job():
+        workers.append(threading.current_thread())
+        signal.raise_signal(signal.SIGINT)
+        released.wait(10)
+        finished.append(linear.factorise(linear.sparse.eye_array(2)))
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            watch.run_watched(job, progress_bar("", 1, False), 1.0)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert workers[0].daemon
+    released.set()
+    workers[0].join()
+    assert not finished
+
+
+def test_a_first_argument_that_is_no_model_is_named():
+    with pytest.raises(ModelError, match="model must be a Network"):
+        solve_master_equation(calox.goldbeter, 10)
