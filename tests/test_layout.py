@@ -11,8 +11,8 @@ import calox
 
 PACKAGE = Path(calox.__file__).parent
 ROWS = [
-    {"_errors", "_results", "_machine", "_progress"},
-    {"_model"},
+    {"_errors", "_results", "_machine"},
+    {"_model", "_progress"},
     {"_deterministic"},
     {"_noise"},
     {"_simulation", "_master_equation"},

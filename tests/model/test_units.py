@@ -12,7 +12,7 @@ from tests.networks import birth_death
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-# Each is Pⁿ / (Kⁿ + Pⁿ).
+# Each is Pⁿ / (Kⁿ + Pⁿ) at M = 0.
 SPELLINGS = [
     "P^n / (K^n + P^n)",
     "(P/K)^n / (1 + (P/K)^n)",
@@ -24,6 +24,7 @@ SPELLINGS = [
     "(1 + pow(K/P, n))^-1",
     "1 / (1 + exp(n * (log(K) - log(P))))",
     "1 / (1 + 10^(n * log10(K/P)))",
+    "1 / (1 + (K / (P + M))^n)",
     "sqrt(P)^(2*n) / (K^n + P * P^(n - 1))",
 ]
 
@@ -126,6 +127,11 @@ def test_a_volume_in_litres_is_called_out(method, start):
 def test_a_mole_of_molecules_is_out_of_range_and_no_explosion(start):
     with pytest.raises(ModelError, match=r"out of range.*molecules in one unit"):
         calox.simulate(birth_death(start=start), [1], 6e23)
+
+
+def test_a_volume_in_litres_is_called_out_for_a_species_that_only_grows():
+    with pytest.warns(ModelWarning, match="out of range"):
+        calox.simulate(birth_death(death=0), [1], 1e-15)
 
 
 def test_a_rare_event_in_a_model_of_counts_is_no_wrong_volume():

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import calox
-from calox import ModelError, Network, mass_action
+from calox import ModelError, ModelWarning, Network, mass_action
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -61,7 +61,13 @@ def test_what_the_next_order_leaves_falls_as_one_over_v_squared():
 
 
 @pytest.mark.parametrize("formula", ["1 / (X - X0)", "abs(X - X0)"])
-def test_an_observable_with_no_slope_is_named(formula):
+def test_an_observable_with_no_derivative_is_named(formula):
     model = Network([("0 <-> X", "X0", "X")], {"X0": 2}, {"X": 2}, observables={"odd": formula})
     with pytest.raises(ModelError, match="observable 'odd' is not smooth"):
         calox.linear_noise(model).spectrum(1, "odd")
+
+
+def test_an_observable_that_the_lna_cannot_see_says_so():
+    model = Network([("0 <-> X", "2", "X")], {}, {"X": 2}, observables={"flat": "(X - 2)^2"})
+    with pytest.warns(ModelWarning, match="'flat' has no slope"):
+        assert calox.linear_noise(model).spectrum(1, "flat") == 0

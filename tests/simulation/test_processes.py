@@ -140,11 +140,14 @@ def test_a_notebook_shows_a_bar_and_survives_an_interrupt(method, monkeypatch):
     manager, client = start_new_kernel()
     try:
         call = f"calox.simulate(calox.goldbeter(), [{{}}], 1e9, runs=4, method={method!r})"
-        client.execute("import calox, threading; " + call.format(1e9))
+        request = client.execute("import calox, threading; " + call.format(1e9))
         while "simulating" not in client.get_iopub_msg(timeout=300)["content"].get("text", ""):
             pass
         manager.interrupt_kernel()
-        assert client.get_shell_msg(timeout=60)["content"]["ename"] == "KeyboardInterrupt"
+        # On a busy machine, a late answer to the start-up handshake can come first.
+        while (reply := client.get_shell_msg(timeout=60))["parent_header"]["msg_id"] != request:
+            pass
+        assert reply["content"]["ename"] == "KeyboardInterrupt"
         afterwards = (
             "[t.join() for t in threading.enumerate() if t.name.startswith('calox')]\n"
             f"assert {call.format(1e-6)}.events.all()"

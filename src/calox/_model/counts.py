@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calox._errors import ModelError, warn
+from calox._model.kinetics import Kinetics
 from calox._model.network import Network
 from calox._model.scales import natural_scales
 
@@ -34,8 +35,11 @@ def require_events(model: Network) -> None:
                 )
 
 
-def initial_counts(model: Network, volume: float) -> NDArray[np.int64]:
-    """V times the initial state, rounded to nearest, with a warning if that is over 1% off."""
+def initial_counts(model: Network, volume: float, duration: float = 0.0) -> NDArray[np.int64]:
+    """V times the initial state, rounded to nearest, with a warning if that is over 1% off.
+
+    The `duration` of a run tells how much there will be of a species that only grows.
+    """
     exact = {name: value * volume for name, value in model.initial.items()}
     for name, amount in exact.items():
         if amount > MAX_COUNT:
@@ -49,24 +53,26 @@ def initial_counts(model: Network, volume: float) -> NDArray[np.int64]:
         for (name, amount), count in zip(exact.items(), counts, strict=True)
         if abs(count - amount) > 0.01 * amount
     ]
-    if check_scale(model, volume) and changed:
-        warn(f"at volume {volume:g}, initial counts were rounded: {', '.join(changed)}")
+    if check_scale(model, volume, duration) and changed:
+        cause = "" if counts.any() else f". No molecule is left; mind that {VOLUME_MEANS}"
+        warn(f"at volume {volume:g}, initial counts were rounded: {', '.join(changed)}{cause}")
     return counts
 
 
-def check_scale(model: Network, volume: float) -> bool:
+def check_scale(model: Network, volume: float, duration: float = 0.0) -> bool:
     """Whether the volume has room for a molecule at the model's concentrations; if not, warn."""
+    start = np.array(list(model.initial.values()))
     # A leak can rightly hold a species far below one molecule, but a volume in litres is below 1.
     too_few = 1e-3 if volume < 1 else 1e-6
-    largest = max(model.initial.values())
-    if volume * largest < too_few:
-        largest = max([largest, *natural_scales(model)])
-    if volume == 1 and not any(model.initial.values()):  # a model in counts
+    is_in_counts = volume == 1 and not start.any()
+    if is_in_counts or volume * start.max() >= too_few:
         return True
-    if 0 < volume * largest < too_few:
-        warn(
-            f"volume {volume:g} is out of range: it makes the model's concentrations, of up to "
-            f"about {largest:.1g}, only {volume * largest:.1g} molecules. Mind that {VOLUME_MEANS}"
-        )
-        return False
-    return True
+    scales = natural_scales(model) or duration * Kinetics(model).velocity(start)
+    largest = max(start.max(), *scales)
+    if not 0 < volume * largest < too_few:
+        return True
+    warn(
+        f"volume {volume:g} is out of range: even at {largest:.1g}, the highest concentration that "
+        f"the model suggests, it holds {volume * largest:.1g} molecules. Mind that {VOLUME_MEANS}"
+    )
+    return False

@@ -186,7 +186,10 @@ class Network:
                 raise ModelError(f"its formula is larger than the limit of {MAX_RATE_NODES} terms")
             if isinstance(node, sp.Number | sp.NumberSymbol) or node is sp.zoo or node is sp.I:
                 if not (node.is_real and abs(node) < 1e308):
-                    raise ModelError("a number in its formula is not finite and real")
+                    advice = "; write a constant with so large a power as a parameter"
+                    raise ModelError(
+                        "a number in its formula is not finite and real" + advice * node.is_Float
+                    )
             elif not isinstance(node, (sp.Symbol, *_OPERATIONS)):
                 raise ModelError(f"its formula uses {type(node).__name__}, which is not supported")
         plain = {s: sp.Symbol(lookup("name", s.name, names)) for s in formula.free_symbols}

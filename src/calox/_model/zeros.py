@@ -31,9 +31,14 @@ def regular_at_zero(formula: sp.Expr) -> sp.Expr:
 
 def has_pole(formula: sp.Expr) -> bool:
     """Whether some part is infinite where a species is absent."""
-    divisors = (part.base for part in formula.atoms(sp.Pow) if not never_negative(part.exp))
-    parts = [*formula.atoms(sp.log), *(base for base in divisors if not base.is_Add)]
-    return not all(map(is_constant, parts))
+    divisors = [part.base for part in formula.atoms(sp.Pow) if not never_negative(part.exp)]
+    logarithms = [part.args[0] for part in formula.atoms(sp.log)]
+    return any(map(_can_vanish, divisors + logarithms))
+
+
+def _can_vanish(formula: sp.Expr) -> bool:
+    """Whether it has no constant term, so that it may be zero when the species are."""
+    return not any(map(is_constant, sp.Add.make_args(formula)))
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
@@ -63,8 +68,7 @@ def _cleared(total: sp.Expr) -> sp.Expr:
         factor
         for term in total.args
         for factor in sp.Mul.make_args(term)
-        if factor.is_Pow and factor.base.is_Symbol and not is_constant(factor.base)
-        if never_negative(-factor.exp)
+        if factor.is_Pow and _can_vanish(factor.base) and never_negative(-factor.exp)
     ]
     if not poles:
         return total

@@ -63,7 +63,14 @@ class LinearNoise(Result):
         return self._power(check_frequencies(omega), self._gradient(species))
 
     def _gradient(self, species: str) -> Floats:
-        return readout(self.model, species, finite_state(self)[0], 1)[1]
+        point, _ = finite_state(self)
+        _, gradient = readout(self.model, species, point, 1)
+        if not gradient.any() and readout(self.model, species, point, 2)[2].any():
+            warn(
+                f"the observable {species!r} has no slope at the fixed point, so its spectrum is "
+                "zero in the LNA; finite_size has its first term"
+            )
+        return gradient
 
     def _power(self, omega: Floats, gradient: Floats) -> Floats:
         kept = self._reduction.independent

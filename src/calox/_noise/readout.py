@@ -35,7 +35,11 @@ def taylor(kinetics: Kinetics, point: Floats, order: int, subjects: list[str]) -
         tensors.append(tensor)
     for j, subject in enumerate(subjects):
         if not all(np.isfinite(tensor[j]).all() for tensor in tensors):
-            need = "the 1/V term needs three derivatives" if order > 1 else "it has no slope"
+            need = (
+                "the 1/V term needs three derivatives"
+                if order > 1
+                else "the LNA needs its derivative"
+            )
             raise ModelError(
                 f"{subject} is not smooth at the fixed point {kinetics.describe(point)}: {need}"
             )

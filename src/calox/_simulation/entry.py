@@ -85,7 +85,7 @@ def simulate(
             "with Dask, pass client.get_executor()"
         )
     require_events(model)
-    start = initial_counts(model, volume)
+    start = initial_counts(model, volume, times[-1])
     counts = allocate_counts(runs, len(times), len(start))
     if method == "auto":
         method = choose_method(model, volume, runs)
