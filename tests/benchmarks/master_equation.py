@@ -27,6 +27,24 @@ def time_master_equation(volume=100, frequencies=200):
     }
 
 
+def time_three_species(volume=20):
+    """Time a Goodwin loop with counts in the tens, which takes a million states and iteration."""
+    reactions = [("-> X", "1 / (1 + Z^6)"), ("X -> X + Y", "X"), ("Y -> Y + Z", "Y")]
+    reactions += [(f"{name} ->", f"0.4 * {name}") for name in "XYZ"]
+    began = time.perf_counter()
+    solution = calox.solve_master_equation(
+        calox.Network(reactions, {}, dict.fromkeys("XYZ", 0)), volume
+    )
+    seconds = time.perf_counter() - began
+    return {
+        "volume": volume,
+        "states": len(solution.states),
+        "seconds": seconds,
+        "target_seconds": 60,
+    }
+
+
 if __name__ == "__main__":
-    for name, value in time_master_equation().items():
-        print(f"{name:17} {value:g}")
+    for benchmark in (time_master_equation, time_three_species):
+        for name, value in benchmark().items():
+            print(f"{name:17} {value:g}")

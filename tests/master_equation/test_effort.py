@@ -37,9 +37,9 @@ def test_iteration_gives_the_exact_moments_and_spectrum_of_linear_rates():
 
 @pytest.mark.usefixtures("_iterating")
 def test_an_iteration_that_does_not_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr("calox._master_equation.effort._PATIENCE", 0.03)
+    monkeypatch.setattr(linear, "_RESIDUAL", 1e-30)  # below rounding
     with pytest.raises(ModelError, match=r"did not converge.*allow_slow=True"):
-        solve_master_equation(cascade(), 10)
+        solve_master_equation(cascade(), 0.1)
 
 
 def test_switching_too_rare_for_iteration_is_left_to_elimination(monkeypatch):

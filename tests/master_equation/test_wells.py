@@ -16,9 +16,9 @@ def switch(unit=1.0, start=0.0):
     return Network(reactions, {"u": unit}, {"X": start * unit})
 
 
-def focus_in_a_cycle(outer):
+def focus_in_a_cycle(inner=1):
     u, v = "(X - 3)", "(Y - 3)"
-    growth = f"(-({u}^2 + {v}^2 - 1) * ({u}^2 + {v}^2 - {outer}) / 5)"
+    growth = f"(-({u}^2 + {v}^2 - {inner}) * ({u}^2 + {v}^2 - 5) / 5)"
     flow = {"X": f"({u} * {growth} - 0.05 * {v})", "Y": f"({v} * {growth} + 0.05 * {u})"}
     reactions = [(f"-> {x}", f"max({f}, 0) + 0.06") for x, f in flow.items()]
     reactions += [(f"{x} ->", f"max(-{f}, 0) + 0.02 * {x}") for x, f in flow.items()]
@@ -58,11 +58,16 @@ def test_a_far_state_that_nothing_leads_to_is_not_announced():
 
 
 def test_a_cycle_around_a_stable_focus_is_enclosed_or_announced():
-    model = focus_in_a_cycle(5)
+    model = focus_in_a_cycle()
     result = solve_master_equation(model, 12)
     assert result.covariance[0, 0] / 12 == pytest.approx(5 / 2, 0.03)  # that of a circle
     with pytest.warns(ModelWarning, match="stable cycle"):
         solve_master_equation(model, 200, tolerance=1e-4, memory=3e8)
+
+
+def test_a_cycle_is_found_close_outside_the_basin_of_the_focus():
+    (cycle,) = stable_cycles(focus_in_a_cycle(inner=3.8))
+    assert np.ptp(cycle, axis=0) == pytest.approx(2 * np.sqrt(5), 0.03)
 
 
 @pytest.mark.parametrize(

@@ -74,12 +74,12 @@ class Size:
     @property
     def iterated_bytes(self) -> float:
         """The memory for iteration."""
-        return self.states * (450 + self._chain_bytes)
+        return self.states * (650 + self._chain_bytes)
 
     @property
     def _chain_bytes(self) -> float:
         species, reactions = self.changes.shape
-        return float(400 + 50 * reactions + 16 * species**2)
+        return float(215 + 45 * reactions + 16 * species**2)
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Budget:
 
     memory: float
     seconds: float
-    solutions: float = 2.5  # by iteration that lie ahead; in three dimensions walls move far
+    solutions: float = 5.0  # by iteration that lie ahead; in three dimensions walls move far
 
     def under_way(self) -> "Budget":
         """The budget for a further round, in which iteration starts from the last result."""
@@ -104,8 +104,10 @@ class Budget:
 
     def cost(self, size: Size) -> tuple[float, float]:
         """The bytes and seconds of the preferred method."""
-        if self.prefers_iteration(size):
-            return size.iterated_bytes, self.solutions * size.steps * size.step_seconds
+        seconds = self.solutions * size.steps * size.step_seconds
+        can_fall_back = size.direct_bytes <= self.memory and size.direct_seconds < seconds
+        if self.prefers_iteration(size) and not can_fall_back:
+            return size.iterated_bytes, seconds
         return size.direct_bytes, size.direct_seconds
 
     def allows(self, size: Size) -> bool:

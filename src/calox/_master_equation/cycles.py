@@ -14,8 +14,9 @@ _DISTANCES = (10.0, 3.0, 1.0, 0.4, 0.15)  # from a fixed point, relative to its 
 _MOST_CENTRES = 4
 _SCATTERED = 4
 _STEPS = (100, 100, 200, 400, 800)  # after each of which a flow is looked at
-_TRIALS = 3
-_PUSH = 0.15  # inwards, as a share of a loop's size
+# Inwards, as a share of a loop's size. A small push stays within a narrow basin, and a large one
+# hurries a slow spiral.
+_PUSHES = (0.04, 0.04, 0.15, 0.15)
 
 
 @functools.lru_cache(maxsize=8)  # a sweep over volumes asks about the same model again and again
@@ -61,13 +62,13 @@ def _cycle_from(
     Neither a slowly closing spiral nor an orbit of a conservative system does that.
     """
     loop = _turns(kinetics, start, resting)
-    for _ in range(_TRIALS):
+    for push in _PUSHES:
         if loop is None or any(_is_within(loop, cycle) for cycle in known):
             return None
         centre, span = loop.mean(axis=0), np.ptp(loop, axis=0)
-        loop = _turns(kinetics, loop[-1] + _PUSH * (centre - loop[-1]), resting, patient=True)
+        loop = _turns(kinetics, loop[-1] + push * (centre - loop[-1]), resting, patient=True)
         widest = span.argmax()
-        if loop is not None and np.ptp(loop[:, widest]) > (1 - _PUSH / 3) * span[widest]:
+        if loop is not None and np.ptp(loop[:, widest]) > (1 - push / 4) * span[widest]:
             return None if any(_is_within(loop, cycle) for cycle in known) else loop
     return None
 

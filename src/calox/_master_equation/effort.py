@@ -18,12 +18,12 @@ _PATIENCE_IF_SLOW_IS_ALLOWED = 500
 
 
 def by_best_method(
-    job: Callable[[Method], T], size: Size, budget: Budget, bar: "tqdm[Any]", delicate: bool = False
+    job: Callable[[Method], T], size: Size, budget: Budget, bar: "tqdm[Any]", worth: float = 0.0
 ) -> T:
-    """Do a job on a lattice. A `delicate` one, such as weighing wells, leans to elimination."""
+    """Do a job on a lattice. The accuracy of elimination is `worth` so many seconds to it."""
     # Work that has begun may overrun somewhat, rather than be thrown away.
     can_eliminate = size.direct_bytes <= budget.memory and size.direct_seconds <= 2 * budget.seconds
-    if budget.prefers_iteration(size) and not (delicate and size.direct_seconds < 10):
+    if budget.prefers_iteration(size) and not (can_eliminate and size.direct_seconds < worth):
         patience = _PATIENCE if math.isfinite(budget.seconds) else _PATIENCE_IF_SLOW_IS_ALLOWED
         seconds = size.direct_seconds if can_eliminate else budget.seconds
         method = iteration(min(patience * size.steps, seconds / size.step_seconds + size.steps))

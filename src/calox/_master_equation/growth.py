@@ -19,6 +19,9 @@ from calox._model import Kinetics
 
 _MOST_ROUNDS = 18
 _MOST_ROUNDS_FOR_MOMENTS = 3
+_SECONDS_WORTH_WEIGHING_DIRECTLY = 10.0
+_FINEST_FOR_ITERATION = 1e-13  # of tolerances
+_MANY_MOVES, _STUBBORN_MASS = 8, 1e-4
 _FORESIGHT = 40  # a round that takes this small a part of the budget is a reason to look ahead
 
 
@@ -56,7 +59,7 @@ def converge(problem: Problem, region: Region) -> Solution:
     tolerance, budget = problem.tolerance, problem.budget.under_way()
     share = tolerance / len(region.walls)  # what each wall may hold
     earlier, earlier_odds = None, np.zeros(0)
-    for _ in range(_MOST_ROUNDS):
+    for moves in range(_MOST_ROUNDS):
         solution = _solve_within(problem, region, earlier)
         chain, exposure, odds = solution.chain, solution.law.exposure, solution.law.odds
         on_walls = chain.blocked.any(axis=0)
@@ -78,12 +81,10 @@ def converge(problem: Problem, region: Region) -> Solution:
 
         remark = f" (with {len(exposure):,} states the walls held {min(exposed, 1):.1g} of the mass"
         remark += ", so there may be no stationary distribution)" if exposed > 1e-3 else ")"
-        distances = solution.distances()
         if budget.cost(region.size())[1] > budget.seconds / _FORESIGHT:
-            # Refuse now what even half of the way would rule out, rather than minutes later.
-            ahead = _widened(solution, np.minimum(steps / 2, 3 * distances), share)
-            budget.require(ahead.size(), remark)
-        earlier, region = solution, _widened(solution, np.minimum(steps, distances + 1), share)
+            budget.require(_foreseen(solution, steps, share, moves).size(), remark)
+        steps = np.minimum(steps, solution.distances() + 1)
+        earlier, region = solution, _widened(solution, steps, share)
         budget.require(region.size(), remark)
     raise ModelError(
         f"the walls still hold {min(exposed, 1):.1g} of the mass after being moved out to "
@@ -127,8 +128,10 @@ def _solve_within(problem: Problem, region: Region, earlier: Solution | None) ->
         guess = chain.carried_over(old, earlier.law.exposure, independent)
         return long_time_law(chain.jumps, chain.start, pins, method, guess)
 
-    law = by_best_method(solve, size, problem.budget, problem.bar, delicate=len(likely) > 1)
-    return Solution(region, chain, law)
+    worth = _SECONDS_WORTH_WEIGHING_DIRECTLY if len(likely) > 1 else 0.0
+    if problem.tolerance < _FINEST_FOR_ITERATION:
+        worth = math.inf
+    return Solution(region, chain, by_best_method(solve, size, problem.budget, problem.bar, worth))
 
 
 def _agree(odds: Floats, earlier: Floats, tolerance: float) -> bool:
@@ -152,6 +155,15 @@ def _steps_needed(solution: Solution, earlier: Solution | None, target: float) -
         decay = np.maximum(np.log(before[seen] / masses[seen]), 1e-3) / moved[seen]
         steps[seen] = np.maximum(steps[seen], np.ceil(np.log(3 * masses[seen] / target) / decay))
     return steps
+
+
+def _foreseen(solution: Solution, steps: Floats, target: float, moves: int) -> Region:
+    """A region that will be needed at the least, so that a refusal comes now and not in minutes."""
+    is_idle = ~solution.chain.blocked.any(axis=1)  # it will give way when it is reached
+    is_hopeless = (solution.masses() > _STUBBORN_MASS) & (moves >= _MANY_MOVES)
+    distances = solution.distances()
+    way = np.where(is_idle | is_hopeless, 8 * distances, np.minimum(steps / 2, 3 * distances))
+    return _widened(solution, way, target)
 
 
 def _widened(solution: Solution, steps: Floats, target: float) -> Region:

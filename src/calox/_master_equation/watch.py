@@ -1,5 +1,6 @@
 """Runs long linear algebra beside the main thread, which shows progress and hears Ctrl-C."""
 
+import ctypes
 import math
 import threading
 import time
@@ -13,6 +14,8 @@ from tqdm import tqdm
 T = TypeVar("T")
 
 _GLANCE = 0.1  # seconds
+
+_thread_state = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThreadState_GetDict", ctypes.pythonapi))
 
 
 def run_watched(job: Callable[[], T], bar: "tqdm[Any]", seconds: float) -> T:
@@ -46,9 +49,14 @@ class _Worker(threading.Thread):
         self.job, self.outcome, self.is_abandoned = job, outcome, False
 
     def run(self) -> None:
+        # SciPy keeps a factorisation's records in this dictionary. If Python clears it on exit, in
+        # the middle of one, it prints a stray TypeError and exits with an error. So hold on to it.
+        state = ctypes.c_void_p(_thread_state())
+        ctypes.pythonapi.Py_IncRef(state)
         try:
             self.outcome.set_result(self.job())
         except BaseException as error:
             # SciPy frees a factorisation only in the thread that made it.
             traceback.clear_frames(error.__traceback__)
             self.outcome.set_exception(error)
+        ctypes.pythonapi.Py_DecRef(state)
