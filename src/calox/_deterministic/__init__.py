@@ -9,7 +9,6 @@ from calox._deterministic.cycles import LimitCycle, limit_cycle
 from calox._deterministic.hopf import hopf_points
 from calox._deterministic.newton import newton
 from calox._deterministic.ode import solve, steps
-from calox._deterministic.old_search import search_fixed_points
 from calox._deterministic.rest import fixed_point, growth_rate
 from calox._deterministic.search import all_fixed_points, fixed_points, other_stable_points
 from calox._deterministic.starts import scattered_states
@@ -29,7 +28,6 @@ __all__ = [
     "other_stable_points",
     "rough_path",
     "scattered_states",
-    "search_fixed_points",
     "solve",
     "steps",
     "wander",
