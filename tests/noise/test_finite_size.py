@@ -171,7 +171,7 @@ def test_a_corner_warns_only_while_fluctuations_reach_it():
         (calox.goldbeter(), np.nan, "volume"),
         (large_network(61, 130), 1e5, "at most 60 species"),
         (
-            Network([("odd: 0 <-> X", "1 + max(X - 1, 0)^2.5", "X")], {}, {"X": 1}),
+            Network([("odd: 0 <-> X", "1 + (X - 1)^2.5", "X")], {}, {"X": 1}),
             10,
             "odd.*not smooth",
         ),

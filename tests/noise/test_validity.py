@@ -56,14 +56,16 @@ def test_the_error_is_the_lnas_true_error_by_the_master_equation():
     assert calox.validity(pump, "X").error(200) == pytest.approx(true, rel=0.03)
 
 
-@pytest.mark.filterwarnings("ignore:the model is also stable")
 def test_the_threshold_of_a_switch_is_its_unstable_point():
     # The fixed points are 1, 2 and 4. At the first, the LNA's variance is 30 / (2 × 3).
     switch = Network([("-> X", "8 + 7 * X^2"), ("X ->", "14 * X + X^3")], {}, {"X": 1})
     ten_deviations_away = 10**2 * 5 / (2 - 1) ** 2
     found = calox.validity(switch, "X").threshold_volume
     assert found == pytest.approx(ten_deviations_away, rel=0.05)
-    with pytest.warns(ModelWarning, match=r"of [78]\.\d standard deviations.*a switch"):
+    with (
+        pytest.warns(ModelWarning, match="also stable"),
+        pytest.warns(ModelWarning, match=r"of [78]\.\d standard deviations.*a switch"),
+    ):
         calox.finite_size(switch, 300)
 
 

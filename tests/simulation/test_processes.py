@@ -73,6 +73,7 @@ def test_a_dask_cluster_gives_the_local_counts_even_when_a_worker_is_killed():
         assert killer.victim not in client.run(os.getpid).values()
 
 
+@pytest.mark.filterwarnings("ignore:the rate .* ignores X")
 def test_an_error_in_a_remote_run_comes_home_and_leaves_the_executor_open():
     with ThreadPoolExecutor(1) as pool:
         with pytest.raises(calox.ModelError, match="count of X negative"):

@@ -101,6 +101,7 @@ def test_a_habitat_fills_without_rounding_error_being_taken_for_a_negative_rate(
         (("3 X ->", "X^3"), r"'3 X ->' would make the count of X negative at t = .*X = 2"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the rate .* ignores X")
 def test_an_impossible_event_is_named_with_its_time_and_state(method, reaction, words):
     model = Network([("-> X", "0"), reaction], {}, {"X": 2000})
     with pytest.raises(ModelError, match=words):
@@ -108,6 +109,7 @@ def test_an_impossible_event_is_named_with_its_time_and_state(method, reaction, 
 
 
 @both_methods
+@pytest.mark.filterwarnings("ignore:the rate .* ignores X")
 def test_what_would_go_wrong_after_the_last_time_does_not_matter(method):
     model = Network([("X ->", "1e-9")], {}, {"X": 0})
     assert not calox.simulate(model, [1.0], 1, seed=1, method=method).counts.any()

@@ -1,17 +1,34 @@
 """Reactions that can fire with fewer molecules than they take, as 2 X -> X can at the rate X²."""
 
+import functools
+
 import numpy as np
+import sympy as sp
 from numpy.typing import NDArray
 
 from calox._errors import Floats, warn
 from calox._model.kinetics import Kinetics
 from calox._model.network import Network
+from calox._model.reaction import Reaction
 
 
 def needs(model: Network) -> Floats:
-    """The molecules that each reaction needs, as an array (reactions, species)."""
-    rows = [[r.reactants.get(name, 0) for name in model.species] for r in model.reactions]
-    return np.array(rows, dtype=float)
+    """The molecules that each reaction needs, as an array (reactions, species).
+
+    It is 0 where the rate plainly sees to that, which spares most models any further check.
+    """
+    return _unguarded_needs(model.reactions, model.species)
+
+
+@functools.lru_cache(maxsize=32)
+def _unguarded_needs(reactions: tuple[Reaction, ...], species: tuple[str, ...]) -> Floats:
+    needed = np.zeros((len(reactions), len(species)))
+    for row, reaction in enumerate(reactions):
+        for name, amount in reaction.reactants.items():
+            has_factor = sp.Symbol(name) in sp.Mul.make_args(reaction.rate)
+            if not (reaction.mass_action or (amount == 1 and has_factor)):
+                needed[row, species.index(name)] = amount
+    return needed
 
 
 def short_propensities(kinetics: Kinetics, counts: NDArray[np.int64], volume: float) -> Floats:
