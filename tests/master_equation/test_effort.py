@@ -36,6 +36,17 @@ def test_iteration_gives_the_exact_moments_and_spectrum_of_linear_rates():
 
 
 @pytest.mark.usefixtures("_iterating")
+def test_iteration_is_not_stalled_or_blunted_by_a_fast_equilibrium():
+    reactions = [
+        ("0 <-> A", "3", "A"),
+        ("A <-> B", "1e3 * A", "1e3 * B"),
+        ("B -> B + C", "B / 100"),
+    ]
+    model = Network([*reactions, ("C ->", "C / 100")], {}, dict.fromkeys("ABC", 0))
+    assert solve_master_equation(model, 1).mean == pytest.approx([3, 3, 3], 1e-6)
+
+
+@pytest.mark.usefixtures("_iterating")
 def test_an_iteration_that_does_not_converge_is_an_error(monkeypatch):
     monkeypatch.setattr(linear, "_RESIDUAL", 1e-30)  # below rounding
     with pytest.raises(ModelError, match=r"did not converge.*allow_slow=True"):

@@ -277,6 +277,7 @@ def test_a_refusal_counts_the_states_that_would_be_used_and_its_figure_suffices(
     ("reactions", "message"),
     [
         ([("-> X", "1")], "X grows without bound"),
+        ([("-> X", "1"), ("X -> 2 X", "X"), ("X ->", "X")], "X grows without bound"),
         ([("X -> 2 X", "2 * X"), ("X ->", "X")], "X grows without bound"),
         ([("-> X", "1"), ("X ->", "min(X, 1)")], "no stationary distribution"),
         ([("-> X", "1 + X^2"), ("X ->", "4 * X")], "no stationary distribution"),

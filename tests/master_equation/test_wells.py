@@ -39,10 +39,11 @@ def test_two_wells_with_passages_that_underflow_share_by_symmetry():
     assert result.mean == pytest.approx([0.5, 0.5], 1e-7)
 
 
-def test_passages_too_rare_to_follow_are_refused(monkeypatch):
+def test_passages_too_rare_to_follow_leave_the_first_well_and_a_warning(monkeypatch):
     monkeypatch.setattr("calox._master_equation.wells._MOST_STATES_REVISITED", 1)
-    with pytest.raises(ModelError, match="too rare to be weighed"):
-        solve_master_equation(switch(), 2000)
+    with pytest.warns(ModelWarning, match="also has a stable state.*too rare to be weighed"):
+        result = solve_master_equation(switch(), 2000)
+    assert result.mean == pytest.approx(calox.fixed_point(switch()), rel=0.01)
 
 
 def test_a_state_too_far_to_enclose_is_announced():

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from calox._errors import ModelError
 from calox._master_equation.cost import Budget, Size
 from calox._master_equation.linear import Method, Unresolved, elimination, iteration
 from calox._master_equation.watch import run_watched
@@ -36,4 +35,4 @@ def by_best_method(
     try:
         return run_watched(lambda: job(elimination(size.width)), bar, size.direct_seconds)
     except Unresolved as failure:
-        raise ModelError(f"{failure} at this volume. Use a smaller one") from None
+        raise Unresolved(f"{failure} at this volume. Use a smaller one") from None

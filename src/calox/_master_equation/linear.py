@@ -17,10 +17,11 @@ from calox._errors import Floats, ModelError
 from calox._master_equation.watch import stop_if_abandoned
 
 _NARROW_BAND = 8
-_RESIDUAL, _ROUGH_RESIDUAL = 1e-10, 1e-3
+_RESIDUAL, _ROUGH_RESIDUAL = 1e-9, 1e-2  # that are accepted
+_MARGIN, _ROUGH_MARGIN = 1000, 10  # by which they are aimed below; stiff rates magnify a residual
 _INNER_STEPS, _KEPT_DIRECTIONS = 15, 8
-_CONSERVED = 0.85  # nearer to all of it, the sweeps become unstable
-_DIAGONAL_ROUNDS = 20
+_CONSERVED = 0.85  # of what the factors leave out; nearer to all of it, the sweeps become unstable
+_DIAGONAL_ROUNDS = 100  # each reaches one state further
 
 
 class Unresolved(ModelError):
@@ -87,13 +88,14 @@ def _iterate(matrix: Any, most_steps: int) -> Callable[..., Floats]:
     )
 
     def solve(b: Floats, guess: Floats | None = None, roughly: bool = False) -> Floats:
-        length, allowed = np.linalg.norm(b) or 1.0, _ROUGH_RESIDUAL if roughly else _RESIDUAL
+        allowed, margin = (_ROUGH_RESIDUAL, _ROUGH_MARGIN) if roughly else (_RESIDUAL, _MARGIN)
+        length = np.linalg.norm(b) or 1.0
         first = None if guess is None else guess * exits / length
         for attempt in attempts:
             with np.errstate(all="ignore"):
-                visits, _ = attempt(scaled, b / length, first, rtol=allowed, M=sweeps)
+                visits, _ = attempt(scaled, b / length, first, rtol=allowed / margin, M=sweeps)
                 residual = np.linalg.norm(scaled @ visits - b / length)
-            if residual <= 10 * allowed:  # the true one, which drifts from the method's own
+            if residual <= allowed:  # the true one, which drifts from the method's own
                 return np.asarray(length * visits / exits)
             if residual < 1:
                 first = visits
@@ -106,12 +108,16 @@ def _preconditioner(matrix: Any) -> Any:
     """A Gauss-Seidel sweep each way, for a matrix with ones on its diagonal.
 
     The sweeps use the diagonal with which they nearly conserve probability, as modified incomplete
-    LU does. That takes half the steps, and `spilu` would take longer than all of them.
+    LU does. That takes half the steps, and `spilu` would take longer than all of them. A jump that
+    is undone at once is counted in full, or a fast equilibrium would stall the iteration.
     """
     lower, upper = sparse.tril(matrix, -1, format="csc"), sparse.triu(matrix, 1, format="csc")
     onward, diagonal = lower.sum(axis=0), np.ones(matrix.shape[0])
+    there_and_back = lower.multiply(upper.T).tocsr()
     for _ in range(_DIAGONAL_ROUNDS):
-        diagonal = 1 - _CONSERVED * (onward / diagonal) @ upper
+        stop_if_abandoned()
+        returning, all_fill = there_and_back @ (1 / diagonal), (onward / diagonal) @ upper
+        diagonal = 1 - returning - _CONSERVED * (all_fill - returning)
     forward = _eliminate((lower + sparse.diags_array(diagonal)).tocsc(), "NATURAL")
     backward = _eliminate((upper + sparse.diags_array(diagonal)).tocsc(), "NATURAL")
 

@@ -20,8 +20,11 @@ _PILOT_SHARE = 1 / 12  # of the time
 _UNFITTED = " (by a first guess, which may be twice too high)"
 
 
-def place_walls(problem: Problem, start: Indices) -> tuple[Region, str]:
-    """A region about as many features of the mean field as fit, and a word on any left out."""
+def place_walls(problem: Problem, start: Indices, obstacle: str = "") -> tuple[Region, str]:
+    """A region about as many features of the mean field as fit, and a word on any left out.
+
+    Given an `obstacle`, all the distant ones are left out for that reason.
+    """
     survey, budget = (
         Survey(problem.kinetics, problem.volume, start, problem.tolerance),
         problem.budget,
@@ -33,7 +36,9 @@ def place_walls(problem: Problem, start: Indices) -> tuple[Region, str]:
 
     features, doubt = sorted(features + survey.cycles(), key=survey.distance), ""
     while features and survey.distance(features[-1]):
-        if features[-1].max() * problem.volume < MAX_COUNT:
+        if obstacle:
+            reason = f"With it, {obstacle}"
+        elif features[-1].max() * problem.volume < MAX_COUNT:
             try:
                 return _affordable(problem, survey.region(features)), doubt
             except TooLarge as refusal:

@@ -7,6 +7,7 @@ import numpy as np
 from calox._errors import ModelError, check_number, check_volume, warn
 from calox._master_equation.cost import TooLarge, make_budget
 from calox._master_equation.growth import Problem, Solution, converge, settle_moments
+from calox._master_equation.linear import Unresolved
 from calox._master_equation.markov import Indices, closed_classes
 from calox._master_equation.placement import place_walls
 from calox._master_equation.reactants import check_faults, check_shortage
@@ -115,8 +116,15 @@ def _solve_without(
 ) -> tuple[Problem, Solution, str]:
     model = whole.kinetics.model
     problem = replace(whole, kinetics=Kinetics(without(model, names))) if names else whole
-    region, doubt = place_walls(problem, start[[name not in names for name in model.species]])
-    solution = converge(problem, region)
+    start = start[[name not in names for name in model.species]]
+    region, doubt = place_walls(problem, start)
+    try:
+        solution = converge(problem, region)
+    except Unresolved as failure:  # The wells cannot be weighed, so settle for the first.
+        region, doubt = place_walls(problem, start, obstacle=str(failure))
+        if not doubt:
+            raise
+        solution = converge(problem, region)
     check_faults(problem, solution)
     return problem, solution, doubt
 

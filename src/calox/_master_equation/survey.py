@@ -20,6 +20,7 @@ from calox._model import (
     ONE_MOLECULE,
     VOLUME_MEANS,
     Kinetics,
+    Network,
     Reduction,
     natural_scales,
     rate_on_counts,
@@ -109,7 +110,9 @@ def follow_bounded(kinetics: Kinetics, volume: float, counts: Indices) -> tuple[
         times, path = rough_path(Kinetics(model, exact), start, _PATH_STEPS)
     name, end = model.species[path[-1].argmax()], path[-1].max()
     halfway = np.interp(times[-1] / 2, times, np.maximum.accumulate(path.max(axis=1)))
-    if end > max(huge, 1.1 * halfway) and end > 1e3 * max(natural_scales(model), default=0):
+    # Rounding can halt a steady growth, so a path that has stopped must be at a true fixed point.
+    is_far = end > huge and end > 1e3 * max(natural_scales(model), default=0)
+    if is_far and (end > 1.1 * halfway or not _has_point_near(model, end)):
         raise ModelError(
             f"{name} grows without bound from the counts "
             f"{kinetics.describe(counts.astype(float))}, so there is no stationary distribution"
@@ -120,6 +123,10 @@ def follow_bounded(kinetics: Kinetics, volume: float, counts: Indices) -> tuple[
             f"the limit is {MAX_COUNT:g}. Mind that {VOLUME_MEANS}"
         )
     return times, path
+
+
+def _has_point_near(model: Network, height: float) -> bool:
+    return any(point.max() > height / 2 for point in all_fixed_points(model))
 
 
 def _walls(size: int, independent: list[int]) -> Floats:
