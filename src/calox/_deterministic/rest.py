@@ -112,12 +112,16 @@ def _follow(model: Network) -> _Journey:
     """Follow the mean field until it reaches a stable point, breaks down or runs out of steps."""
     kinetics, reduction, start = Kinetics(model), reduce(model), initial_state(model)
     journey, extent, marginal = _Journey([start]), start, None
+    setting_out, last_distance = True, 0.0
     try:
         for time, visited in wander(kinetics, _MOST_STEPS):
             journey.elapsed = time
             journey.centres.append(visited.mean(axis=0))
             extent = np.maximum(extent, np.abs(visited).max(axis=0))
-            point = _point_at_end(kinetics, reduction, visited, extent)
+            # At first each stretch is short only because the clock has hardly moved.
+            distance = np.abs(visited[-1] - start).max()
+            setting_out, last_distance = setting_out and distance > 1.5 * last_distance, distance
+            point = None if setting_out else _point_at_end(kinetics, reduction, visited, extent)
             growth = np.nan if point is None else growth_rate(kinetics, reduction, point)
             if growth < 0:
                 journey.rest = point
