@@ -136,6 +136,12 @@ def test_a_change_of_stability_without_a_hopf_point_is_reported(reactions, value
         ).size
 
 
+def test_a_range_in_which_the_fixed_point_is_negative_is_reported():
+    reactions = [("-> v", "v - v^3/3 - w + I"), ("-> w", "0.08 * (v + 0.7 - 0.8*w)")]
+    with pytest.warns(ModelWarning, match=r"I = 0\.1 to 0\.8 .* non-negative"):
+        calox.hopf_points(Network(reactions, {"I": 0}, {"v": 0, "w": 0}), "I", 0, 1, samples=11)
+
+
 def test_a_centre_and_a_range_from_zero_give_neither_point_nor_warning():
     reactions = [("X -> 2 X", "a*X"), ("X + Y -> 2 Y", "X*Y"), ("Y ->", "Y")]
     predation = Network(reactions, {"a": 1}, {"X": 2, "Y": 1})

@@ -1,6 +1,8 @@
 """Iteration, refusals of slow work, progress and Ctrl-C."""
 
 import signal
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -111,3 +113,32 @@ def test_ctrl_c_leaves_a_job_that_cannot_be_interrupted_and_ends_it_at_its_next_
 def test_a_first_argument_that_is_no_model_is_named():
     with pytest.raises(ModelError, match="model must be a Network"):
         solve_master_equation(calox.goldbeter, 10)
+
+
+ABANDONED = """
+import os, signal, sys, threading
+import numpy as np
+from calox._master_equation.watch import run_watched
+from calox._progress import progress_bar
+
+def job():
+    matrix = np.ones((3000, 3000))
+    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+    while True:
+        matrix @ matrix
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    run_watched(job, progress_bar("", 1, False), 1)
+except KeyboardInterrupt:
+    print("caught")
+    sys.exit(7)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the process waits for the job")
+def test_a_program_that_catches_ctrl_c_ends_as_it_chooses_while_the_blas_is_busy():
+    """The timeout only keeps a failure from hanging."""
+    command = [sys.executable, "-c", ABANDONED]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (result.returncode, result.stdout, result.stderr) == (7, "caught\n", "")

@@ -25,6 +25,8 @@ SPELLINGS = [
     "1 / (1 + exp(n * (log(K) - log(P))))",
     "1 / (1 + 10^(n * log10(K/P)))",
     "1 / (1 + (K / (P + M))^n)",
+    "max(P, 0)^n / (K^n + abs(P)^n)",
+    "1 / (1 + 10^(n * (log10(K) - log10(P))))",
     "sqrt(P)^(2*n) / (K^n + P * P^(n - 1))",
 ]
 
@@ -35,7 +37,7 @@ def activated(law, n, unit=1.0):
 
 
 @pytest.mark.parametrize("law", SPELLINGS)
-@pytest.mark.parametrize(("n", "unit"), [(1, 1), (2.5, 1), (4, 1e-24), (20.5, 1e24)])
+@pytest.mark.parametrize(("n", "unit"), [(1, 1), (2.5, 1), (20.5, 1e24), (16.5, 1e-24)])
 def test_a_hill_law_has_its_value_and_slope_at_zero_and_at_k(law, n, unit):
     kinetics = Kinetics(activated(law, n, unit))
     for p, value, slope in ((0, 0, (n == 1) / 1.3), (1.3, 0.5, n / 4 / 1.3)):
@@ -49,6 +51,11 @@ def test_every_method_starts_from_no_repressor(law):
     assert calox.linear_noise_path(model, [30]).covariance[0, 1, 1] == pytest.approx(0.3102065)
     first, second = (calox.simulate(m, [5], 2, seed=1, method="direct") for m in (model, plain))
     assert first.events == second.events > 20
+
+
+def test_a_law_with_two_absent_activators_is_simulated():
+    model = activated("1 / (1 + (K/P)^n + (K/M)^n)", 2)
+    assert calox.simulate(model, [3], 20, seed=1, method="direct")["M"] == 0
 
 
 def test_a_repressor_that_stays_absent_needs_no_third_derivative():

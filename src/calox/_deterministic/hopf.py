@@ -34,7 +34,8 @@ def hopf_points(
     Warns
     -----
     ModelWarning
-        If there is none, although a fixed point gains or loses its stability in another way.
+        If there is none, although a fixed point gains or loses its stability in another way,
+        or a part of the range has no fixed point.
     """
     check_model(model)
     parameter = lookup("parameter", parameter, model.parameters)
@@ -45,7 +46,8 @@ def hopf_points(
     sweep = Sweep(model, parameter, np.linspace(lower, upper, samples))
 
     values, changes = [], []
-    for branch in sweep.branches():
+    branches = sweep.branches()
+    for branch in branches:
         branch = sorted([*branch, *_closest_approaches(sweep, branch)], key=lambda s: s.value)
         for before, after in itertools.pairwise(branch):
             values += _crossings(sweep, before, after)
@@ -55,6 +57,12 @@ def hopf_points(
             f"there is no Hopf point, but stability does change near {parameter} = "
             f"{min(changes):.4g}: there a stable point vanishes, a real eigenvalue passes zero, or "
             "a rate has a corner. fixed_points shows the states on either side"
+        )
+    visited = [sample.value for branch in branches for sample in branch]
+    if not values and (bare := np.setdiff1d(sweep.grid[1:-1], visited)).size:
+        warn(
+            f"no Hopf point was found, but from {parameter} = {bare[0]:.4g} to {bare[-1]:.4g} the "
+            "model lacks a fixed point with non-negative concentrations, and no other is sought"
         )
     found = np.sort(values)
     return np.asarray(found[np.diff(found, prepend=-np.inf) > _SAME * (upper - lower)])

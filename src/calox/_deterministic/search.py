@@ -29,8 +29,9 @@ _SAME = 1e-5
 def fixed_points(model: Network) -> Floats:
     """All the fixed points that a search finds, with the conserved totals of the initial state.
 
-    Stable and unstable ones are sought, from states spread over the concentrations that the
-    model's own constants suggest. A search is no proof: with many species it can miss some.
+    Stable and unstable ones are sought, but none with a negative concentration. The search starts
+    from states spread over the concentrations that the model's own constants suggest. It is no
+    proof: among many points it can miss some, above all unstable ones.
 
     Returns
     -------

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
 
 from calox._errors import Floats, ModelError
@@ -22,6 +23,8 @@ _MARGIN, _ROUGH_MARGIN = 1000, 10  # by which they are aimed below; stiff rates 
 _INNER_STEPS, _KEPT_DIRECTIONS = 15, 8
 _CONSERVED = 0.85  # of what the factors leave out; nearer to all of it, the sweeps become unstable
 _DIAGONAL_ROUNDS = 100  # each reaches one state further
+_RARE_JUMPS = (1e-6, 1e-5, 1e-4, 1e-3)  # as a share of all the jumps from a state
+_FEWEST_LAYERS = 10
 
 
 class Unresolved(ModelError):
@@ -78,7 +81,7 @@ def _iterate(matrix: Any, most_steps: int) -> Callable[..., Floats]:
     """The unknowns are numbers of visits, so that fast and slow states weigh alike."""
     exits = matrix.diagonal()
     scaled = (matrix @ sparse.diags_array(1 / exits)).tocsr()
-    sweeps = _preconditioner(scaled)
+    sweeps = _fast_layers(scaled) or _preconditioner(scaled)
     # BiCGSTAB is twice as fast, but can break down. Each may take half of the steps.
     attempts = (
         partial(bicgstab, maxiter=most_steps // 4),
@@ -102,6 +105,32 @@ def _iterate(matrix: Any, most_steps: int) -> Callable[..., Floats]:
         raise Unresolved(f"it did not converge in {most_steps:,} steps")
 
     return solve
+
+
+def _fast_layers(matrix: Any) -> Any:
+    """Elimination within each layer of states that only rare jumps leave, if there are layers.
+
+    A species that is far slower than the others makes them. They have a dimension less.
+    """
+    largest_layer = min(matrix.shape[0] / _FEWEST_LAYERS, 3 * matrix.shape[0] ** (2 / 3))
+    for rare in (0.0, *_RARE_JUMPS):
+        _, layer = csgraph.connected_components(abs(matrix) > rare, connection="strong")
+        if np.bincount(layer).max() <= largest_layer:
+            break
+    else:
+        return None
+    if not rare:  # The chain runs one way, which suits the sweeps.
+        return None
+    within = matrix.tocoo(copy=True)
+    within.data *= layer[within.row] == layer[within.col]
+    within.eliminate_zeros()
+    solve = _eliminate(within.tocsc(), "MMD_AT_PLUS_A")
+
+    def sweep(residual: Floats) -> Any:
+        stop_if_abandoned()
+        return solve(residual)
+
+    return LinearOperator(matrix.shape, sweep, dtype=float)
 
 
 def _preconditioner(matrix: Any) -> Any:

@@ -1,7 +1,9 @@
 """Runs long linear algebra beside the main thread, which shows progress and hears Ctrl-C."""
 
+import atexit
 import ctypes
 import math
+import sys
 import threading
 import time
 import traceback
@@ -39,6 +41,18 @@ def stop_if_abandoned() -> None:
     thread = threading.current_thread()
     if isinstance(thread, _Worker) and thread.is_abandoned:
         raise KeyboardInterrupt
+
+
+@atexit.register
+def _exit_safely() -> None:
+    """The BLAS frees its memory as the process ends, which crashes a job that is still running."""
+    abandoned = [thread for thread in threading.enumerate() if isinstance(thread, _Worker)]
+    c_library: Any = ctypes.CDLL(None) if abandoned and sys.platform == "linux" else None
+    if hasattr(c_library, "on_exit"):
+        c_library.on_exit(c_library._exit, None)  # end once Python has, with the same status
+    else:
+        for thread in abandoned:
+            thread.join()
 
 
 class _Worker(threading.Thread):

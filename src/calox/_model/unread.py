@@ -97,6 +97,7 @@ def blanked(model: Network, array: Floats) -> Floats:
 def no_stationary_value(name: str) -> ModelError:
     """The error for a question about a species that was set aside."""
     return ModelError(
-        f"{name} has no stationary value: no rate reads it, so it only piles up, and nothing pulls "
-        "it back after a fluctuation. integrate, linear_noise_path and simulate follow it in time"
+        f"{name} has no stationary value: no rate reads it, so nothing pulls it back, and it piles "
+        "up for as long as it is made. It was set aside; integrate, linear_noise_path and simulate "
+        "follow it in time"
     )

@@ -24,6 +24,8 @@ def regular_at_zero(formula: sp.Expr) -> sp.Expr:
         return _exponential(formula.exp * sp.log(formula.base))
     if formula.is_Pow:
         return _power(formula.base, formula.exp)
+    if formula.func is sp.Max and any(map(never_negative, formula.args)):  # max(X, 0) is X
+        return sp.Max(*[part for part in formula.args if not never_negative(-part)] or [0])
     if formula.is_Add:
         return _cleared(formula)
     return _collected(formula) if formula.is_Mul else formula
@@ -51,12 +53,13 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 
 def _exponential(exponent: sp.Expr) -> sp.Expr:
     """exp(n log u) as uⁿ."""
-    logarithms = [part for part in exponent.atoms(sp.log) if not is_constant(part)]
+    logarithms = [part for part in exponent.atoms(sp.log) if not part.is_number]
     if not logarithms:
         return sp.exp(exponent)
     factors = []
     for term in sp.Add.make_args(sp.expand_mul(exponent)):
-        order, part = term.as_independent(*logarithms, as_Add=False)
+        part = sp.Mul(*(factor for factor in sp.Mul.make_args(term) if factor in logarithms))
+        order = term / part
         is_power = part.func is sp.log and is_constant(order)
         factors.append(_power(part.args[0], order) if is_power else sp.exp(term))
     return _collected(sp.Mul(*factors))

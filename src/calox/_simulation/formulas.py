@@ -17,6 +17,9 @@ _INCREASING = {sp.exp: "np.exp", sp.log: "np.log", sp.tanh: "np.tanh"}
 _WAVES = {sp.sin: "np.sin", sp.cos: "np.cos"}
 _EXTREMES = {sp.Min: "np.minimum", sp.Max: "np.maximum"}  # these, unlike min and max, keep NaN
 
+# A formula, and another spelling of it for the states at which the first is not a number.
+otherwise = sp.Function("otherwise")
+
 
 def _constants_first(formula: sp.Expr) -> list[sp.Expr]:
     """The arguments, ordered so that LLVM can lift the constant part out of the loop."""
@@ -66,6 +69,8 @@ class Code:
         if formula.is_Pow:
             return self._power(self.value(formula.base), formula.exp)
         operands = [self.value(argument) for argument in formula.args]
+        if formula.func == otherwise:
+            return self.let("select({0} == {0}, {0}, {1})".format(*operands))
         if formula.func in _EXTREMES:
             return self.fold(_EXTREMES[formula.func] + "({}, {})", operands)
         value = self.let(f"{(_INCREASING | _WAVES)[formula.func]}({operands[0]})")
@@ -101,6 +106,8 @@ class Code:
         """
         if is_constant(formula):
             return (self.value(formula),) * 2
+        if formula.func == otherwise:
+            return self.bounds(formula.args[0])
         if formula.is_Symbol:
             return f"low{formula.name[1:]}", f"high{formula.name[1:]}"
         if formula.is_Mul:

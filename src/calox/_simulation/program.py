@@ -18,7 +18,7 @@ from calox._model import (
     regular_at_zero,
 )
 from calox._simulation.compiled.layout import COUNTS, DUE, EARLIER, STREAM, STRIDE, TIME
-from calox._simulation.formulas import Code
+from calox._simulation.formulas import Code, otherwise
 
 Change = tuple[int, ...]
 
@@ -58,25 +58,23 @@ class Program:
 def write_program(model: Network, volume: float) -> Program:
     """The program that simulates `model` in `volume`."""
     written, values = indexed(model, map(rate_on_counts, model.reactions))
-    respelt = {formula: regular_at_zero(formula) for formula in written if has_pole(formula)}
+    respelt = {j: regular_at_zero(rate) for j, rate in enumerate(written) if has_pole(rate)}
     scaled = in_working_unit(model, (*written, *respelt.values()), values)
-    spelling = dict(zip((*written, *respelt.values()), scaled.formulas, strict=True))
-    formulas = tuple(spelling[respelt.get(formula, formula)] for formula in written)
+    formulas = list(scaled.formulas[: len(written)])
+    for j, regular in zip(respelt, scaled.formulas[len(written) :], strict=True):
+        formulas[j] = otherwise(formulas[j], regular)
     changes = tuple(tuple(int(n) for n in column) for column in model.stoichiometry.T)
-    writer = _writer(formulas, scaled.formulas[: len(written)], changes, len(scaled.values))
+    writer = _writer(tuple(formulas), changes, len(scaled.values))
     table = np.array(list(writer.channels), dtype=float)
     constants = np.append(scaled.values, volume * scaled.unit)
     return Program(*writer.sources, table, constants, writer.sources[0].count("\n"))
 
 
 class _Writer:
-    """Rates are bounded as `written`, since the leaps that a seed gives depend on the bounds."""
-
-    def __init__(
-        self, formulas: Formulas, written: Formulas, changes: tuple[Change, ...], parameters: int
-    ) -> None:
-        self.channels = _by_change(changes, formulas)
-        self.written = _by_change(changes, written)
+    def __init__(self, formulas: Formulas, changes: tuple[Change, ...], parameters: int) -> None:
+        self.channels: dict[Change, list[sp.Expr]] = {}
+        for change, formula in zip(changes, formulas, strict=True):
+            self.channels.setdefault(change, []).append(formula)
         self.size = len(changes[0])
         self.species = range(self.size)
         self.doubtful = [formula for formula in formulas if not never_negative(formula)]
@@ -149,7 +147,7 @@ class _Writer:
             emit(f"low{i} = data[{i}] * dilution")
             emit(f"high{i} = data[{self.size + i}] * dilution")
         emit("valid = True")
-        for k, formulas in enumerate(self.written.values()):
+        for k, formulas in enumerate(self.channels.values()):
             lows, highs = zip(*map(code.bounds, formulas), strict=True)
             for low in lows:
                 emit(f"valid &= {low} >= 0.0")
@@ -164,13 +162,6 @@ class _Writer:
 
 
 _writer = functools.lru_cache(maxsize=64)(_Writer)
-
-
-def _by_change(changes: tuple[Change, ...], formulas: Formulas) -> dict[Change, list[sp.Expr]]:
-    channels: dict[Change, list[sp.Expr]] = {}
-    for change, formula in zip(changes, formulas, strict=True):
-        channels.setdefault(change, []).append(formula)
-    return channels
 
 
 def _indent(lines: list[str]) -> list[str]:
