@@ -18,6 +18,7 @@ T = TypeVar("T")
 _GLANCE = 0.1  # seconds
 
 _thread_state = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThreadState_GetDict", ctypes.pythonapi))
+_c_library: Any = ctypes.CDLL(None) if sys.platform == "linux" else None
 
 
 def run_watched(job: Callable[[], T], bar: "tqdm[Any]", seconds: float) -> T:
@@ -25,6 +26,7 @@ def run_watched(job: Callable[[], T], bar: "tqdm[Any]", seconds: float) -> T:
     outcome: Future[T] = Future()
     worker, began, done = _Worker(job, outcome), time.monotonic(), bar.n
     bar.total = done + seconds
+    _release_free_memory()
     try:
         worker.start()
         while worker.is_alive():
@@ -33,7 +35,14 @@ def run_watched(job: Callable[[], T], bar: "tqdm[Any]", seconds: float) -> T:
             bar.update(done + seconds * math.tanh((time.monotonic() - began) / seconds) - bar.n)
     finally:
         worker.is_abandoned = True
+    _release_free_memory()
     return outcome.result()
+
+
+def _release_free_memory() -> None:
+    """Each thread has a heap of its own, and cannot reuse what another has freed."""
+    if hasattr(_c_library, "malloc_trim"):
+        _c_library.malloc_trim(0)
 
 
 def stop_if_abandoned() -> None:
@@ -47,9 +56,8 @@ def stop_if_abandoned() -> None:
 def _exit_safely() -> None:
     """The BLAS frees its memory as the process ends, which crashes a job that is still running."""
     abandoned = [thread for thread in threading.enumerate() if isinstance(thread, _Worker)]
-    c_library: Any = ctypes.CDLL(None) if abandoned and sys.platform == "linux" else None
-    if hasattr(c_library, "on_exit"):
-        c_library.on_exit(c_library._exit, None)  # end once Python has, with the same status
+    if abandoned and hasattr(_c_library, "on_exit"):
+        _c_library.on_exit(_c_library._exit, None)  # end once Python has, with the same status
     else:
         for thread in abandoned:
             thread.join()

@@ -64,7 +64,8 @@ def mass_action(k: str | float | sp.Expr) -> MassAction:
 
     Examples
     --------
-    >>> Network([("2 X -> D", mass_action("k"))], {"k": 0.1}, {"X": 5, "D": 0}).reactions[0].rate
+    >>> pairing = ("2 X -> D", mass_action("k"))
+    >>> Network([pairing], {"k": 0.1}, {"X": 5, "D": 0}).reactions[0].rate
     X**2*k
     """
     if isinstance(k, str | sp.Expr):

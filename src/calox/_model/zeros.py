@@ -24,8 +24,9 @@ def regular_at_zero(formula: sp.Expr) -> sp.Expr:
         return _exponential(formula.exp * sp.log(formula.base))
     if formula.is_Pow:
         return _power(formula.base, formula.exp)
-    if formula.func is sp.Max and any(map(never_negative, formula.args)):  # max(X, 0) is X
-        return sp.Max(*[part for part in formula.args if not never_negative(-part)] or [0])
+    if formula.func is sp.Max:  # max(X, 0) is X, but max(X - 1, 0) has its corner
+        rivals = [part for part in formula.args if not never_negative(-part)]
+        return sp.Max(*rivals) if any(map(never_negative, rivals)) else formula
     if formula.is_Add:
         return _cleared(formula)
     return _collected(formula) if formula.is_Mul else formula
