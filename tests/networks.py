@@ -48,6 +48,20 @@ def large_network(species=50, reactions=200):
     return calox.Network(listed, parameters, dict.fromkeys(names, 1.0))
 
 
+def ring(size):
+    """Four reactions for each species, which couple it to a few others. It is in molecules."""
+    reactions = []
+    for i in range(size):
+        x, after, far = (f"X{(i + step) % size}" for step in (0, 1, 7))
+        reactions += [
+            (f"-> {x}", "20"),
+            (f"{x} ->", f"0.5 * {x}"),
+            (f"{x} -> {after}", x),
+            (f"{x} + {after} -> {far}", f"0.02 * {x} * {after}"),
+        ]
+    return calox.Network(reactions, {}, {f"X{i}": 20 for i in range(size)})
+
+
 constants = st.floats(0.2, 3.0)
 
 

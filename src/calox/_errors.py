@@ -82,7 +82,8 @@ def check_volume(volume: object) -> float:
     return size
 
 
-def _finite_array(what: str, values: ArrayLike) -> Floats:
+def check_array(what: str, values: ArrayLike) -> Floats:
+    """`values` as a finite float array of the same shape."""
     try:
         if np.iscomplexobj(values):
             raise TypeError
@@ -96,12 +97,12 @@ def _finite_array(what: str, values: ArrayLike) -> Floats:
 
 def check_frequencies(omega: ArrayLike) -> Floats:
     """Angular frequencies as a finite float array of the same shape."""
-    return _finite_array("omega", omega)
+    return check_array("omega", omega)
 
 
 def check_times(times: ArrayLike) -> Floats:
     """Output times as a sorted, non-negative, one-dimensional array."""
-    grid = _finite_array("times", times)
+    grid = check_array("times", times)
     if grid.ndim != 1 or grid.size == 0:
         raise ModelError("times must be a non-empty sequence, such as numpy.linspace(0, 10, 101)")
     if (falls := np.flatnonzero(grid[1:] < grid[:-1])).size:

@@ -22,7 +22,7 @@ from calox._errors import (
     require_extra,
 )
 from calox._master_equation import MasterEquation
-from calox._model import Kinetics, Network, lookup
+from calox._model import Network, lookup, observe
 from calox._noise import FiniteSize, LinearNoise
 from calox._simulation import Runs, SpectrumEstimate
 
@@ -189,7 +189,7 @@ def _paths(
         known = [*source.species, *source.observables]
         names = [lookup("species", name, known) for name in names]
         formulas = [source.observables.get(name, sp.Symbol(name)) for name in names]
-        paths = Kinetics(source, formulas).rates(integrate(source, times).T)
+        paths = observe(source, formulas, check_times(times), integrate(source, times).T)
         style = {"color": COLORS["mean_field"], "label": "mean field", "zorder": 2.5}
         return check_times(times), list(paths), style
     if not isinstance(source, Runs):

@@ -43,7 +43,7 @@ def test_098_has_the_noise_of_the_coupled_scheme():
 
 @pytest.mark.parametrize(
     ("number", "end"),
-    [(10, 4000), (35, 100), (39, 100), (98, 10), (114, 100), (546, 10), (830, 10)],
+    [(10, 4000), (35, 100), (39, 100), (98, 10), (114, 100), (117, 20), (546, 10), (830, 10)],
 )
 def test_the_time_course_is_libroadrunners(number, end):
     model = calox.read_sbml(path(number))
@@ -73,6 +73,10 @@ def test_114_has_its_reversible_reaction_as_two():
     assert [(r.equation, str(r.rate)) for r in exchange] == [("x -> y", "k*x"), ("y -> x", "k1*y")]
 
 
-def test_117_is_refused_for_its_event():
-    with pytest.raises(calox.ModelError, match="events"):
-        calox.read_sbml(path(117))
+def test_117_has_its_event_as_a_schedule():
+    assert calox.read_sbml(path(117)).schedule == {4: {"flag": 1}}
+
+
+def test_117_is_refused_by_stochastic_methods_for_its_decaying_stimulus():
+    with pytest.raises(calox.ModelError, match="continuously with time"):
+        calox.simulate(calox.read_sbml(path(117)), [1.0], volume=1e4)

@@ -1,8 +1,8 @@
 """The Discrete Stochastic Models Test Suite: exact means and variances at 50 times.
 
-A case passes when every standardised error is within LIMIT. This file makes about 10,000
+A case passes when every standardised error is within LIMIT. This file makes about 15,000
 comparisons, so in the normal approximation a correct simulator fails any of them with probability
-at most 10,000 × 3.8e-8 = 4e-4, however the times are correlated.
+at most 15,000 × 3.8e-8 = 6e-4, however the times are correlated.
 """
 
 import functools
@@ -14,11 +14,12 @@ import pytest
 import calox
 from calox._simulation.blocks import Job, Tuning
 from tests.outside.sources import data_file
+from tests.simulation.simulators import every_method
 
 RUNS = 10_000
 LIMIT = 5.5
-WITH_EVENTS = (28, 29, 32, 33)
-EVENT_FREE = [case for case in range(1, 40) if case not in WITH_EVENTS]
+TRIGGERED_BY_A_COUNT = 33
+CASES = [case for case in range(1, 40) if case != TRIGGERED_BY_A_COUNT]
 
 pytestmark = pytest.mark.filterwarnings("error::calox.ModelWarning")
 
@@ -49,8 +50,8 @@ def worst_errors(case, model, method):
     return np.abs(means).max(), np.abs(variances).max()
 
 
-@pytest.mark.parametrize("method", ["direct", "leap"])
-@pytest.mark.parametrize("case", EVENT_FREE)
+@every_method
+@pytest.mark.parametrize("case", CASES)
 def test_means_and_variances_are_the_exact_ones(case, method):
     mean_error, variance_error = worst_errors(case, read_case(case), method)
     print(f"case {case} by {method}: mean {mean_error:.2f}, variance {variance_error:.2f}")
@@ -58,7 +59,7 @@ def test_means_and_variances_are_the_exact_ones(case, method):
     assert variance_error < LIMIT
 
 
-@pytest.mark.parametrize("case", [1, 3, 4, 7, 20, 21, 30, 31, 34, 37])
+@pytest.mark.parametrize("case", [1, 3, 4, 7, 20, 21, 28, 29, 30, 31, 32, 34, 37])
 def test_leaps_are_exact_also_where_direct_steps_would_be_taken(monkeypatch, case):
     model, times = read_case(case), [10.0]
     usual = calox.simulate(model, times, volume=1, runs=100, seed=1, method="leap")
@@ -69,19 +70,18 @@ def test_leaps_are_exact_also_where_direct_steps_would_be_taken(monkeypatch, cas
     assert max(worst_errors(case, model, "leap")) < LIMIT
 
 
-@pytest.mark.parametrize("case", WITH_EVENTS)
-def test_events_are_refused_by_name(case):
+def test_an_event_that_a_count_triggers_is_refused_by_name():
     with pytest.raises(calox.ModelError, match=r"events \(reset\)"):
-        read_case(case)
+        read_case(TRIGGERED_BY_A_COUNT)
 
 
-@pytest.mark.parametrize("method", ["direct", "leap"])
+@every_method
 def test_a_death_rate_that_is_one_percent_off_fails(method):
     mean_error, _ = worst_errors(1, read_case(1).with_parameters(Mu=0.11 * 1.01), method)
     assert mean_error > LIMIT  # about 15 is expected
 
 
-@pytest.mark.parametrize("method", ["direct", "leap"])
+@every_method
 def test_the_right_mean_with_too_much_noise_fails(method):
     noisier = read_case(1).with_parameters(Lambda=0.1 + 0.02, Mu=0.11 + 0.02)
     mean_error, variance_error = worst_errors(1, noisier, method)

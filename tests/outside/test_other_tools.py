@@ -54,6 +54,14 @@ def test_libroadrunner_follows_the_exported_model_in_counts(tmp_path):
     assert ours == pytest.approx(amounts(tmp_path / "model.xml", model.species, 2), rel=1e-6)
 
 
+def test_libroadrunner_follows_an_exported_schedule(tmp_path):
+    pulse = {0: {"Y": 1.5}, 0.45: {"beta": 0.5}, 1.25: {"beta": 0.1, "Z": 1.0}}
+    model = calox.goldbeter(beta=0.1).with_schedule(pulse)
+    calox.write_sbml(model, tmp_path / "model.xml", volume=1e4)
+    ours = 1e4 * calox.integrate(model, np.linspace(0, 2, 21))
+    assert ours == pytest.approx(amounts(tmp_path / "model.xml", model.species, 2), rel=1e-6)
+
+
 def test_libroadrunner_finds_mass_action_exactly_zero_when_short_of_reactants(tmp_path):
     model = calox.Network([("4 X ->", calox.mass_action(0.3))], {}, {"X": 1})
     calox.write_sbml(model, tmp_path / "model.xml", volume=49)
@@ -81,6 +89,9 @@ def test_libroadrunner_agrees_on_a_file_that_uses_every_supported_feature(tmp_pa
     file.reaction("A <-> B", "store * k * (A - B / K) / (1 + sum)")
     file.reaction("B + N -> 0.5 A", "piecewise(N * hill(B, k), k < 1, 0)")
     file.reaction("-> N", "R1 / 2 + R3 / 3")
+    file.parameters(feed=0.1)
+    file.reaction("-> B", "feed * piecewise(2, time > 1.2 && time < 6.1, 1) * exp(-time / 4)")
+    file.event("time > 3.3", B="k + feed", feed="3 * feed", source=0.5)
     model = calox.read_sbml(file.save())
     ours = calox.integrate(model, np.linspace(0, 10, 21))
     assert ours == pytest.approx(amounts(file.path, model.species, 10), rel=1e-7)

@@ -56,6 +56,19 @@ class File:
     def assign(self, name, formula):
         return _set(self.model.createInitialAssignment(), symbol=name, math=math(formula))
 
+    def event(self, trigger, name=None, **values):
+        name = name or f"E{self.model.getNumEvents() + 1}"
+        event = _set(self.model.createEvent(), id=name)
+        condition = _set(event.createTrigger(), math=math(trigger))
+        if self.model.getLevel() == 3:
+            _set(event, useValuesFromTriggerTime=True)
+            _set(condition, initialValue=False, persistent=True)
+        for target, value in values.items():
+            _set(event.createEventAssignment(), variable=target, math=math(str(value)))
+            if element := self.model.getElementBySId(target):
+                element.setConstant(False)
+        return event
+
     def reaction(self, equation, law, name=None, **local):
         """Add, for example, "2 A + B <-> C". The arrow sets the reversible flag."""
         name = name or f"R{self.model.getNumReactions() + 1}"

@@ -17,10 +17,16 @@ def refused(file, message, text=None):
     ("law", "message"),
     [
         ("k * time", "time-dependent"),
+        ("exp(-(time - 5)^2)", "time-dependent"),
+        ("1 / (1 + exp(-time))", "time-dependent"),
+        ("time * exp(-time)", "time-dependent"),
         ("delay(A, 1)", "delays"),
         ("rateOf(B)", "rateOf"),
         ("piecewise(1, A > 2, 0)", "piecewise"),
-        ("piecewise(1, time > 2, 0)", "piecewise.*time-dependent"),
+        ("piecewise(1, sin(time) > 0, 0)", "piecewise.*time-dependent"),
+        ("piecewise(time, time > 2, 0)", "time-dependent"),
+        ("piecewise(1, time > A, 0)", "time-dependent"),
+        ("piecewise(1, time < 2)", "no piece.*after t = 2"),
         ("piecewise(1, A, 0)", "piecewise"),
         ("piecewise(1, k > 2)", "no piece"),
         ("floor(A)", "'floor'"),
@@ -41,15 +47,6 @@ def test_an_unusable_law_is_refused_with_its_reaction(tmp_path, law, message):
     refused(decay(tmp_path, law), f"model.xml: reaction 'R1'.*{message}")
 
 
-def add_event(file):
-    event = file.model.createEvent()
-    event.setId("pulse")
-    event.createTrigger().setMath(math("A < 1"))
-    assignment = event.createEventAssignment()
-    assignment.setVariable("A")
-    assignment.setMath(math("6"))
-
-
 def reactant(file):
     return file.model.getReaction(0).getReactant(0)
 
@@ -57,7 +54,7 @@ def reactant(file):
 @pytest.mark.parametrize(
     ("level", "change", "message"),
     [
-        ((2, 4), add_event, r"events \(pulse\)"),
+        ((2, 4), lambda f: f.event("A < 1", "pulse", A=6), r"events \(pulse\)"),
         ((3, 2), lambda f: f.rule("B", "1", "Rate"), r"rate rules \(B\)"),
         ((2, 4), lambda f: f.rule("cell", "1", "Rate"), r"rate rules \(cell\)"),
         ((3, 2), lambda f: f.model.createAlgebraicRule().setMath(math("B - A")), "algebraic"),
@@ -67,7 +64,7 @@ def reactant(file):
         ((3, 2), lambda f: f.model.setConversionFactor("k"), "conversion factors"),
         ((3, 2), lambda f: f.model.getSpecies(0).setConversionFactor("k"), r"factors \(A\)"),
         ((2, 1), lambda f: f.model.getReaction(0).getKineticLaw().setTimeUnits("second"), "units"),
-        ((3, 2), lambda f: f.rule("k", "sin(time)"), "parameter 'k'.*time-dependent"),
+        ((3, 2), lambda f: f.rule("k", "sin(time)"), "rule for 'k'.*time-dependent"),
         ((3, 2), lambda f: (f.rule("k", "u"), f.rule("u", "k")), "in terms of itself"),
         ((3, 2), lambda f: (f.rule("k", "1"), f.assign("k", "2")), "'k' is defined twice"),
         ((3, 2), lambda f: f.rule("A", "B"), "changes 'A', which an assignment rule sets"),
@@ -94,12 +91,12 @@ def reactant(file):
         (
             (2, 4),
             lambda f: reactant(f).createStoichiometryMath().setMath(math("B")),
-            "stoichiometry that depends on a species",
+            "stoichiometry that varies",
         ),
         (
             (3, 2),
             lambda f: (reactant(f).setId("n"), f.rule("n", "B")),
-            "stoichiometry that depends on a species",
+            "stoichiometry that varies",
         ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-ALPHA = 1e-5  # the false-alarm rate of each comparison; there are about 150, so 0.15% in all
+ALPHA = 1e-5  # the false-alarm rate of each comparison; there are about 400, so 0.4% in all
 
 
 def fits(samples, law, bins=40):

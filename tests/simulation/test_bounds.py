@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 import calox
 from calox._model.kinetics import Kinetics
 from calox._simulation.program import write_program
+from calox._simulation.walls import read_walls
 
 VOLUME = 8.0
+RATES, BOUNDS = 1, 2  # among the sources of a program
 
 FORMS = [
     "({} + {})", "({} - {})", "({} * {})", "({} / {})", "min({}, {})", "max({}, {})", "({})^({})",
@@ -27,19 +29,19 @@ formulas = st.recursive(
 ranges = st.tuples(st.integers(0, 30), st.integers(0, 9)).map(lambda r: (r[0], r[0] + r[1]))
 
 
-def run(source, program, inputs, outputs):
+def run(kernel, program, inputs, outputs):
     namespace = {"np": np, "select": lambda test, yes, no: yes if test else no}
-    exec(source, namespace)
+    exec(program.sources[kernel], namespace)
     data = np.r_[inputs, np.zeros(outputs)]
     with np.errstate(all="ignore"):
-        valid = namespace["kernel"](data, program.constants, 0, 0)
+        valid = namespace["kernel"](data, program.constants[0], 0, 0)
     return valid, data[len(inputs) :]
 
 
 def program_for(rate):
     parameters = {"a": 0.7, "b": -1.3, "n": 4, "h": 2.6}
     model = calox.Network([("-> X", rate)], parameters, {"X": 0, "Y": 0})
-    return model, write_program(model, VOLUME)
+    return model, write_program([model], VOLUME, "leap", read_walls(None, model, VOLUME))
 
 
 @pytest.mark.slow
@@ -53,9 +55,9 @@ def test_bounds_hold_at_every_state_of_the_box(formula, wrapper, xs, ys):
         model, program = program_for(wrapper.format(formula))
     except calox.ModelError:
         assume(False)
-    valid, (low, high) = run(program.bounds, program, [xs[0], ys[0], xs[1], ys[1]], 2)
+    valid, (low, high) = run(BOUNDS, program, [xs[0], ys[0], xs[1], ys[1]], 2)
     states = list(itertools.product(range(xs[0], xs[1] + 1), range(ys[0], ys[1] + 1)))
-    rates = np.array([run(program.rates, program, state, 1)[1][0] for state in states])
+    rates = np.array([run(RATES, program, state, 1)[1][0] for state in states])
     if valid:
         assert 0 <= low <= rates.min() <= rates.max() <= high < np.inf
         by_sympy = VOLUME * Kinetics(model).rates(np.transpose(states) / VOLUME)[0]
@@ -66,8 +68,8 @@ def test_bounds_hold_at_every_state_of_the_box(formula, wrapper, xs, ys):
 @pytest.mark.parametrize("rate", ["X^n / (a^n + X^n)", "3*X / (a + 2*X) * Y^h / (1 + Y^h)"])
 def test_bounds_of_saturating_laws_are_the_values_at_the_corners(rate):
     _, program = program_for(rate)
-    valid, bounds = run(program.bounds, program, [4, 6, 9, 11], 2)
-    corners = [run(program.rates, program, state, 1)[1][0] for state in ([4, 6], [9, 11])]
+    valid, bounds = run(BOUNDS, program, [4, 6, 9, 11], 2)
+    corners = [run(RATES, program, state, 1)[1][0] for state in ([4, 6], [9, 11])]
     assert valid
     assert bounds == pytest.approx(corners, rel=1e-12)
 
@@ -75,4 +77,4 @@ def test_bounds_of_saturating_laws_are_the_values_at_the_corners(rate):
 @pytest.mark.parametrize("rate", ["1 - X", "1 / (X - 1.05)^2", "sqrt(X - 1)", "5 + log(X - 1)"])
 def test_a_box_in_which_a_rate_may_be_invalid_is_declined(rate):
     _, program = program_for(rate)
-    assert not run(program.bounds, program, [5, 0, 12, 0], 2)[0]
+    assert not run(BOUNDS, program, [5, 0, 12, 0], 2)[0]

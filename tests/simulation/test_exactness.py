@@ -1,4 +1,4 @@
-"""Both methods against exact laws, with boxes chosen to make leaping go wrong if it can."""
+"""Every method against exact laws, with boxes chosen to make leaping go wrong if it can."""
 
 import functools
 import importlib.util
@@ -10,34 +10,10 @@ import scipy
 from hypothesis import given, settings
 
 import calox
-from calox._simulation import blocks, entry
-from calox._simulation.blocks import Tuning
 from calox._simulation.compiled import leap
 from tests.networks import birth_death, open_networks
 from tests.simulation.laws import ALPHA, agree, fits, has_mean
-
-# With least_gain=0 a run leaps even where direct steps would be faster.
-TUNINGS = {
-    "usual boxes": Tuning(least_gain=0),
-    "tiny boxes": Tuning(room=1e-3, maybes=3, least_gain=0),  # one count either way
-    "huge boxes": Tuning(room=10, maybes=15, least_gain=0),
-}
-
-
-def simulator(name):
-    def simulate(model, times, volume, runs):
-        with pytest.MonkeyPatch.context() as patch:
-            if name in TUNINGS:
-                patch.setattr(entry, "Job", functools.partial(blocks.Job, tuning=TUNINGS[name]))
-            method = "direct" if name == "direct" else "leap"
-            return calox.simulate(model, times, volume, runs=runs, seed=1, method=method)
-
-    return simulate
-
-
-@pytest.fixture(params=["direct", "leap", *TUNINGS])
-def simulate(request):
-    return simulator(request.param)
+from tests.simulation.simulators import TUNINGS, every_simulator, simulator
 
 
 @pytest.mark.parametrize("name", TUNINGS)
@@ -56,6 +32,7 @@ def birth_death_p_value(simulate, volume, birth=10):
 
 
 @pytest.mark.parametrize("volume", [0.3, 20])
+@every_simulator
 def test_birth_and_death_are_poisson(simulate, volume):
     assert birth_death_p_value(simulate, volume) > ALPHA
 
@@ -73,6 +50,7 @@ def test_a_billion_molecules_decay_binomially_between_close_outputs():
     assert fits(counts[:, 0] - counts[:, 1], between) > ALPHA
 
 
+@every_simulator
 def test_a_lineage_dies_out_with_kendalls_law(simulate):
     model = calox.Network([("X -> 2X", "X"), ("X ->", "X")], {}, {"X": 1})
     counts = simulate(model, [9.0], 1, 40_000).counts.ravel()
@@ -81,6 +59,7 @@ def test_a_lineage_dies_out_with_kendalls_law(simulate):
     assert fits(counts[counts > 0], scipy.stats.geom(0.1)) > ALPHA
 
 
+@every_simulator
 def test_bursts_and_pairwise_loss_follow_the_master_equation(simulate):
     model = calox.Network([("-> 5 X", "40"), ("2 X ->", "X*(X - 1)/50")], {}, {"X": 1})
     n = np.arange(300)
@@ -90,6 +69,7 @@ def test_bursts_and_pairwise_loss_follow_the_master_equation(simulate):
     assert fits(simulate(model, [0.7], 1, 20_000).counts.ravel(), law) > ALPHA
 
 
+@every_simulator
 def test_a_single_gene_beside_many_transcripts_has_the_telegraph_moments(simulate):
     reactions = [("Off <-> On", "Off", "2*On"), ("-> M", "900*On"), ("M ->", "3*M")]
     model = calox.Network(reactions, {}, {"M": 100, "Off": 1, "On": 0})
@@ -105,11 +85,11 @@ def spiking_by_direct_method():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["leap", *TUNINGS])
-def test_a_spiking_cell_has_the_same_law_by_both_methods(name):
+@pytest.mark.parametrize("name", ["leap", "sparse", *TUNINGS])
+def test_a_spiking_cell_has_the_same_law_by_every_method(name):
     model, direct = spiking_by_direct_method()
-    leapt = simulator(name)(model, direct.times, direct.volume, 2000)
-    columns = (np.c_[r.counts.reshape(-1, 4), r.events].T for r in (direct, leapt))
+    other = simulator(name)(model, direct.times, direct.volume, 2000)
+    columns = (np.c_[r.counts.reshape(-1, 4), r.events].T for r in (direct, other))
     assert min(map(agree, *columns)) > ALPHA
 
 
@@ -117,6 +97,7 @@ def test_a_spiking_cell_has_the_same_law_by_both_methods(name):
     ("volume", "store", "variance"), [(100, 0.942691, 11.08172), (1000, 0.892221, 28.53353)]
 )
 @pytest.mark.slow
+@every_simulator
 def test_the_papers_model_has_the_moments_of_its_master_equation(simulate, volume, store, variance):
     runs = simulate(calox.goldbeter(), np.arange(4, 5e3 / volume + 4, 0.02), volume, 80)
     assert has_mean(runs["Z"].mean(axis=1), 0.70079) > ALPHA
@@ -130,18 +111,14 @@ def test_the_papers_model_has_the_moments_of_its_master_equation(simulate, volum
 def test_generated_first_order_networks_stay_poisson(model):
     empty = model.with_initial(**dict.fromkeys(model.species, 0))
     law = scipy.stats.poisson(300 * calox.integrate(empty, [1.0])[0, 1])
-    for name in ("direct", "usual boxes"):
+    for name in ("direct", "sparse", "usual boxes"):
         assert fits(simulator(name)(empty, [1.0], 300, 3000).counts[:, 0, 1], law) > ALPHA
 
 
-PLAY = "            status, stream = _play_singly(run, leap, span, number, stream)\n"
+PLAY = "            status, stream = _play_singly(run, leap, end, number, stream)\n"
 MISHANDLED = {
     "redraws the step": "            continue\n",
-    "clips the step": (
-        "            end = run.lane[TIME * STRIDE] + span\n"
-        + PLAY
-        + "            run.lane[TIME * STRIDE] = end\n"
-    ),
+    "clips the step": PLAY + "            run.lane[TIME * STRIDE] = end\n",
 }
 
 

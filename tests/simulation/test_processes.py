@@ -13,19 +13,25 @@ from jupyter_client.manager import start_new_kernel
 
 import calox
 from calox._simulation import kernels, workers
+from tests.simulation.simulators import METHODS, every_method
 
 
 def simulate(method, **options):
-    volume = {"direct": 1e4, "leap": 1e6}[method]
+    """With a schedule, and a threshold that stops some of the runs."""
+    volume = {"direct": 1e4, "leap": 1e6, "sparse": 1e4}[method]
+    model = calox.goldbeter().with_schedule({0.1: {"beta": 0.5}, 0.2: {"Z": 0.3, "Y": 1.0}})
     times = np.linspace(0, 0.5, 51)
+    until = f"Y > {calox.integrate(model, times)[-1, 1]}"
     return calox.simulate(
-        calox.goldbeter(), times, volume, runs=20, seed=1, method=method, **options
+        model, times, volume, runs=20, seed=1, method=method, until=until, **options
     )
 
 
 def assert_same(first, second):
     assert np.array_equal(first.counts, second.counts)
     assert np.array_equal(first.events, second.events)
+    assert np.array_equal(first.stopped, second.stopped)
+    assert 0.4 < first.stopped.min() < first.stopped.max() == np.inf
 
 
 @pytest.fixture
@@ -38,7 +44,7 @@ def short_slices(monkeypatch):
 @pytest.mark.usefixtures("short_slices")
 def test_spawned_processes_give_the_local_counts():
     with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
-        for method in ("direct", "leap"):
+        for method in METHODS:
             assert_same(simulate(method), simulate(method, executor=pool))
 
 
@@ -82,7 +88,7 @@ def test_an_error_in_a_remote_run_comes_home_and_leaves_the_executor_open():
 
 
 def test_a_new_stimulation_volume_or_seed_compiles_nothing():
-    simulate("leap")
+    calox.simulate(calox.goldbeter(), [0.01], 10, method="leap")
     before = set(kernels._compiled)
     for beta in (0.0, 0.3, 1.0):
         calox.simulate(calox.goldbeter(beta=beta), [0.01], 1e3 + beta, method="leap")
@@ -134,7 +140,7 @@ def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["direct", "leap"])
+@every_method
 def test_a_notebook_shows_a_bar_and_survives_an_interrupt(method, monkeypatch):
     """The run would take years. The timeouts only keep a failure from hanging."""
     monkeypatch.delenv("CALOX_PROGRESS", raising=False)

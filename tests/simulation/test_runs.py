@@ -14,13 +14,12 @@ import calox
 from calox import ModelError, ModelWarning, Network
 from calox._simulation import blocks
 from calox._simulation import workers as scheduler
-from tests.networks import birth_death, large_network, vilar
+from tests.networks import birth_death, large_network, ring, vilar
 from tests.simulation.laws import ALPHA, has_mean
+from tests.simulation.simulators import METHODS, every_method
 
-both_methods = pytest.mark.parametrize("method", ["direct", "leap"])
 
-
-@pytest.mark.parametrize("method", ["direct", "leap", "auto"])
+@pytest.mark.parametrize("method", [*METHODS, "auto"])
 @settings(max_examples=10)
 @given(
     st.sampled_from([100, 2e4]),
@@ -39,7 +38,7 @@ def test_a_seed_gives_the_same_runs_whatever_the_workers_or_grid(
     assert np.array_equal(part.counts, full.counts[:, picks])
 
 
-@both_methods
+@every_method
 def test_a_run_is_the_same_alone_among_many_or_cut_into_slices(method, monkeypatch):
     def simulate(runs):
         return calox.simulate(calox.goldbeter(), [0.1, 0.2], 3000, runs=runs, seed=3, method=method)
@@ -61,7 +60,7 @@ def test_a_seed_that_was_drawn_repeats_its_runs():
     assert np.array_equal(first.counts, again.counts)
 
 
-@both_methods
+@every_method
 @pytest.mark.parametrize("volume", [3, 1e5])
 def test_events_are_counted_up_to_the_last_time(method, volume):
     runs = calox.simulate(
@@ -71,7 +70,7 @@ def test_events_are_counted_up_to_the_last_time(method, volume):
     assert np.array_equal(runs.events, 2 * volume - runs.counts[:, 1, 0])
 
 
-@both_methods
+@every_method
 def test_the_state_holds_when_nothing_can_happen(method):
     model = Network([("2 X ->", "X*(X - 1)")], {}, {"X": 1001})
     assert (calox.simulate(model, [1e3, 1e9], 1, runs=9, seed=1, method=method).counts == 1).all()
@@ -80,7 +79,7 @@ def test_the_state_holds_when_nothing_can_happen(method):
     assert not empty.events.any()
 
 
-@both_methods
+@every_method
 @pytest.mark.parametrize("volume", [49, 1e5])
 def test_a_habitat_fills_without_rounding_error_being_taken_for_a_negative_rate(method, volume):
     model = Network([("-> X", "1 - X - Y"), ("-> Y", "1 - X - Y")], {}, {"X": 0, "Y": 0})
@@ -88,7 +87,7 @@ def test_a_habitat_fills_without_rounding_error_being_taken_for_a_negative_rate(
     assert (runs.counts.sum(axis=2) == volume).all()
 
 
-@both_methods
+@every_method
 @pytest.mark.parametrize(
     ("reaction", "words"),
     [
@@ -108,14 +107,14 @@ def test_an_impossible_event_is_named_with_its_time_and_state(method, reaction, 
         calox.simulate(model, [1e3], 1, runs=3, seed=1, method=method)
 
 
-@both_methods
+@every_method
 @pytest.mark.filterwarnings("ignore:the rate .* ignores X")
 def test_what_would_go_wrong_after_the_last_time_does_not_matter(method):
     model = Network([("X ->", "1e-9")], {}, {"X": 0})
     assert not calox.simulate(model, [1.0], 1, seed=1, method=method).counts.any()
 
 
-@pytest.mark.parametrize("method", ["direct", "leap", "auto"])
+@pytest.mark.parametrize("method", [*METHODS, "auto"])
 @pytest.mark.parametrize("reaction", [("X -> 2X", "X"), ("2X -> 3X", "X^2"), ("-> X", "exp(X/9)")])
 def test_an_explosion_is_an_error(method, reaction):
     with pytest.raises(ModelError, match=r"X explodes|non-finite propensity"):
@@ -141,7 +140,7 @@ def test_steep_growth_that_levels_off_is_no_explosion():
         ({"workers": 0}, "workers must be"),
         ({"method": "Direct"}, "did you mean 'direct'"),
         ({"executor": 4}, "executor must be"),
-        ({"runs": 10**9, "times": np.arange(10**5)}, "needs 800,008.0 GB"),
+        ({"runs": 10**9, "times": np.arange(10**5)}, "needs 800,016.0 GB"),
     ],
 )
 def test_bad_arguments_are_named(arguments, words):
@@ -167,9 +166,14 @@ def test_initial_counts_are_rounded_with_a_warning_only_when_it_matters():
         (calox.goldbeter(), 1e6, 200, "leap"),
         (birth_death(), 1e7, 100, "leap"),
         (vilar(), 1, 1, "direct"),
+        (ring(50), 1, 1, "sparse"),
+        (ring(200), 1, 64, "sparse"),
+        (ring(50), 1e6, 1, "leap"),
+        (birth_death().with_schedule({1: {"birth": 1e9}}), 1, 1, "leap"),
+        (birth_death().with_schedule({1: {"X": 1e9}}), 1, 1, "leap"),
     ],
 )
-def test_auto_leaps_where_that_pays(model, volume, runs, method):
+def test_auto_picks_the_method_that_pays(model, volume, runs, method):
     assert calox.simulate(model, [0], volume, runs=runs).method == method
 
 
@@ -181,7 +185,7 @@ def test_fifty_species_follow_their_mean_field():
     assert has_mean(runs["S7"][:, 0], calox.integrate(model, [0.2])[0, 7]) > ALPHA
 
 
-@both_methods
+@every_method
 def test_memory_is_that_of_the_output(method):
     calox.simulate(birth_death(), [0], 100, method=method)
     tracemalloc.start()

@@ -12,7 +12,13 @@ from calox._deterministic.ode import solve, steps
 from calox._deterministic.rest import fixed_point, growth_rate
 from calox._deterministic.search import all_fixed_points, fixed_points, other_stable_points
 from calox._deterministic.starts import scattered_states
-from calox._deterministic.trajectories import initial_state, integrate, rough_path, wander
+from calox._deterministic.trajectories import (
+    initial_state,
+    integrate,
+    rough_path,
+    through_stages,
+    wander,
+)
 
 __all__ = [
     "LimitCycle",
@@ -30,5 +36,6 @@ __all__ = [
     "scattered_states",
     "solve",
     "steps",
+    "through_stages",
     "wander",
 ]

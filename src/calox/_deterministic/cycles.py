@@ -15,7 +15,7 @@ from calox._errors import Floats, ModelError
 from calox._model import (
     Kinetics,
     Network,
-    check_model,
+    check_steady,
     piling_up,
     reduce,
     restored,
@@ -70,7 +70,7 @@ def limit_cycle(model: Network) -> LimitCycle:
     ModelError
         If the trajectory comes to rest, or does not repeat itself.
     """
-    check_model(model)
+    check_steady(model)
     unread = unread_species(model)
     part = without(model, unread)
     times, states = _find_cycle(Kinetics(part))

@@ -10,7 +10,7 @@ import scipy
 from calox._deterministic.branches import Sample, Sweep
 from calox._deterministic.trajectories import initial_state
 from calox._errors import Floats, ModelError, check_integer, check_number, warn
-from calox._model import Kinetics, Network, check_model, lookup
+from calox._model import Kinetics, Network, check_steady, lookup
 
 _ROUNDING = 1e-13  # of a real part, beside the largest eigenvalue
 _ON_AXIS = 1e-7  # a real part beside its imaginary part
@@ -37,7 +37,7 @@ def hopf_points(
         If there is none, although a fixed point gains or loses its stability in another way,
         or a part of the range has no fixed point.
     """
-    check_model(model)
+    check_steady(model)
     parameter = lookup("parameter", parameter, model.parameters)
     lower, upper = check_number("lower", lower), check_number("upper", upper)
     if lower >= upper:

@@ -43,18 +43,20 @@ def steps(
     *,
     tolerance: float = 1e-10,
     extra: Callable[[float, Floats], Floats] | None = None,
+    origin: float = 0.0,
 ) -> Iterator[Any]:
     """Yield the solver after each step from t = 0 to `end`.
 
     The entries of `start` beyond the species are carried along, with derivative `extra(t, state)`.
+    The solver's clock starts at 0, but `extra` and the messages count from `origin`.
     """
     size = len(kinetics.model.initial)
 
     def ordinary() -> float:
         return float(max([*start[:size], *natural_scales(kinetics.model)]) or 1.0)
 
-    def derivative(t: float, state: Floats) -> Floats:
-        x = state[:size]
+    def derivative(elapsed: float, state: Floats) -> Floats:
+        t, x = origin + elapsed, state[:size]
         velocity = kinetics.velocity(x)
         if not np.isfinite(velocity).all():
             velocity = velocity_at_edge(t, x)
@@ -93,10 +95,10 @@ def steps(
         stalled += solver.t - before <= 1e-12 * solver.t
         x = solver.y[:size]
         if not np.abs(x).max() < 1e150 or (stalled and np.abs(x).max() > 1e9 * ordinary()):
-            raise _explosion(kinetics, solver.t, x)
+            raise _explosion(kinetics, origin + solver.t, x)
         if solver.status == "failed" or stalled > _MAX_STALLED_STEPS:
             raise ModelError(
-                f"the mean field cannot be followed past t = {solver.t:.6g}, "
+                f"the mean field cannot be followed past t = {origin + solver.t:.6g}, "
                 f"where {kinetics.describe(x)}: a rate is singular there"
             )
         yield solver
@@ -112,13 +114,15 @@ def solve(
     start: Floats,
     times: Floats,
     extra: Callable[[float, Floats], Floats] | None = None,
+    origin: float = 0.0,
 ) -> Floats:
-    """The state at each of the sorted `times`, as an array (times, state)."""
+    """The state at each of the sorted `times`, from `start` at `origin`: (times, state)."""
+    times = times - origin
     states = np.empty((len(times), len(start)))
     done = int(np.searchsorted(times, 0.0, side="right"))
     states[:done] = start
     if done < len(times):
-        for solver in steps(kinetics, start, times[-1], extra=extra):
+        for solver in steps(kinetics, start, times[-1], extra=extra, origin=origin):
             if solver.t >= times[done]:
                 reached = int(np.searchsorted(times, solver.t, side="right"))
                 states[done:reached] = solver.dense_output()(times[done:reached]).T

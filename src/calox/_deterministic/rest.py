@@ -12,7 +12,7 @@ from calox._model import (
     Kinetics,
     Network,
     Reduction,
-    check_model,
+    check_steady,
     natural_scales,
     piling_up,
     reduce,
@@ -43,7 +43,7 @@ def fixed_point(model: Network) -> Floats:
     ModelError
         If no fixed point with non-negative concentrations is found.
     """
-    check_model(model)
+    check_steady(model)
     point, doubt = point_reached(model)
     if doubt:
         warn(doubt)

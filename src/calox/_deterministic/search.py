@@ -13,7 +13,7 @@ from calox._deterministic.rest import growth_rate, point_reached
 from calox._deterministic.starts import scattered_states
 from calox._deterministic.trajectories import initial_state
 from calox._errors import Floats, ModelError, warn
-from calox._model import Kinetics, Network, check_model, reduce, restored, unread_species, without
+from calox._model import Kinetics, Network, check_steady, reduce, restored, unread_species, without
 
 _STARTS = 48
 _FEWEST_STARTS = 4  # for the largest networks, whose steps cost a thousand times as much
@@ -44,7 +44,7 @@ def fixed_points(model: Network) -> Floats:
     ModelWarning
         If the points are too many to list, or form a line, as they do after an epidemic.
     """
-    check_model(model)
+    check_steady(model)
     part = without(model, unread_species(model))
     search = _search(part)
     points = search.isolated + ([] if search.has_line else search.degenerate)

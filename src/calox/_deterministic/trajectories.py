@@ -2,14 +2,14 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from calox._deterministic.ode import solve, steps
 from calox._errors import Floats, ModelError, check_times
-from calox._model import Kinetics, Network, check_model
+from calox._model import Kinetics, Network, Stage, check_model, stages
 
 
 def initial_state(model: Network) -> Floats:
@@ -21,7 +21,8 @@ def integrate(model: Network, times: ArrayLike) -> Floats:
     r"""Solve the mean-field equations :math:`\dot\phi = \sum_j S_j f_j(\phi)` (eqs. 10 and 11).
 
     The solver, LSODA, switches to an implicit method where the equations are stiff. It follows
-    the equations even where they take a concentration below zero.
+    the equations even where they take a concentration below zero. It starts afresh at each change
+    of a schedule, so it misses no pulse, however brief.
 
     Parameters
     ----------
@@ -34,7 +35,28 @@ def integrate(model: Network, times: ArrayLike) -> Floats:
         Concentrations, of shape (times, species).
     """
     check_model(model)
-    return solve(Kinetics(model), initial_state(model), check_times(times))
+
+    def follow(stage: Stage, x: Floats, times: Floats) -> Floats:
+        return solve(Kinetics(stage.model), stage.reset(x), times, origin=stage.begin)
+
+    return through_stages(model, initial_state(model), check_times(times), follow)
+
+
+def through_stages(
+    model: Network, state: Floats, times: Floats, follow: Callable[[Stage, Floats, Floats], Floats]
+) -> Floats:
+    """Join the stages of a schedule into one array (times, state).
+
+    `follow(stage, state, times)` takes the state just before a stage, and gives it at those times.
+    """
+    states = np.empty((len(times), len(state)))
+    for stage in stages(model):
+        if stage.begin > times[-1]:
+            break
+        outputs = stage.outputs(times)
+        path = follow(stage, state, np.append(times[outputs], min(stage.end, times[-1])))
+        states[outputs], state = path[:-1], path[-1]
+    return states
 
 
 def rough_path(kinetics: Kinetics, x: Floats, budget: int) -> tuple[Floats, Floats]:

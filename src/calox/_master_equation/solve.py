@@ -16,7 +16,7 @@ from calox._master_equation.survey import follow_bounded
 from calox._model import (
     Kinetics,
     Network,
-    check_model,
+    check_steady,
     initial_counts,
     require_events,
     restored,
@@ -81,7 +81,7 @@ def solve_master_equation(
         If another stable state is too far to enclose, the variance still moves with the walls, or
         a reaction fires short of its reactants.
     """
-    check_model(model)
+    check_steady(model)
     volume, tolerance = check_volume(volume), check_number("tolerance", tolerance)
     if not 1e-100 <= tolerance <= 1e-2:
         raise ModelError(f"tolerance must be between 1e-100 and 0.01, not {tolerance:g}")

@@ -4,17 +4,26 @@ Start with `network`, and see `goldbeter` for the paper's model. `kinetics` eval
 by way of `indexing` and `functions`; `units` and `zeros` keep that within floating point.
 `conservation` finds the conserved sums, `unread` the species that can be set aside, and `scales`
 the concentrations that matter. `counts`, `reactants` and `rounding` hold what it takes to read a
-model as whole molecules.
+model as whole molecules. `schedule` checks the changes that an experiment makes, and `stages` cuts
+time at them.
 """
 
 from calox._model.conservation import Reduction
-from calox._model.counts import MAX_COUNT, VOLUME_MEANS, check_scale, initial_counts, require_events
+from calox._model.counts import (
+    MAX_COUNT,
+    TICKING,
+    VOLUME_MEANS,
+    check_scale,
+    initial_counts,
+    require_events,
+    scheduled_counts,
+)
 from calox._model.goldbeter import goldbeter
-from calox._model.indexing import Formulas, indexed, is_constant
+from calox._model.indexing import DILUTION, Formulas, indexed, indexed_for_all, is_constant
 from calox._model.kinetics import Kinetics
 from calox._model.latex import latex
 from calox._model.network import MAX_REACTIONS, MAX_SPECIES, Network, check_model, reduce
-from calox._model.parsing import NAME, lookup
+from calox._model.parsing import NAME, lookup, parse_rate
 from calox._model.reaction import (
     ONE_MOLECULE,
     FrozenMap,
@@ -28,7 +37,8 @@ from calox._model.reaction import (
 from calox._model.rounding import ROUNDING, never_negative, rounding_scales
 from calox._model.scales import natural_scales
 from calox._model.shortage import needs, short_propensities, warn_of_shortage
-from calox._model.units import in_working_unit
+from calox._model.stages import Stage, check_steady, observe, stages
+from calox._model.units import in_one_working_unit
 from calox._model.unread import (
     blanked,
     no_stationary_value,
@@ -41,12 +51,14 @@ from calox._model.unread import (
 from calox._model.zeros import has_pole, regular_at_zero
 
 __all__ = [
+    "DILUTION",
     "MAX_COUNT",
     "MAX_REACTIONS",
     "MAX_SPECIES",
     "NAME",
     "ONE_MOLECULE",
     "ROUNDING",
+    "TICKING",
     "VOLUME_MEANS",
     "Formulas",
     "FrozenMap",
@@ -55,14 +67,17 @@ __all__ = [
     "Network",
     "Reaction",
     "Reduction",
+    "Stage",
     "blanked",
     "check_model",
     "check_scale",
+    "check_steady",
     "encounters",
     "goldbeter",
     "has_pole",
-    "in_working_unit",
+    "in_one_working_unit",
     "indexed",
+    "indexed_for_all",
     "initial_counts",
     "is_constant",
     "latex",
@@ -72,6 +87,8 @@ __all__ = [
     "needs",
     "never_negative",
     "no_stationary_value",
+    "observe",
+    "parse_rate",
     "piling_up",
     "rate_correction",
     "rate_on_counts",
@@ -81,7 +98,9 @@ __all__ = [
     "require_events",
     "restored",
     "rounding_scales",
+    "scheduled_counts",
     "short_propensities",
+    "stages",
     "unread_species",
     "warn_of_shortage",
     "without",

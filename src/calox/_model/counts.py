@@ -1,6 +1,7 @@
 """What it takes to read a model as whole molecules and single events."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,9 @@ from calox._model.scales import natural_scales
 
 # Kernels hold counts in doubles, which are exact up to 9e15.
 MAX_COUNT = 1e15
+_MOST_NAMED = 3
+
+TICKING = "<clock>"  # names a reaction whose product is the time itself, and so must have no noise
 
 VOLUME_MEANS = (
     "the volume is the number of molecules in one unit of concentration, and not a size in litres: "
@@ -22,6 +26,11 @@ VOLUME_MEANS = (
 def require_events(model: Network) -> None:
     """Refuse a model that fixes the mean field but not the noise."""
     for reaction in model.reactions:
+        if reaction.name == TICKING:
+            raise ModelError(
+                "a rate changes continuously with time, which only integrate can follow. For the "
+                "noise, make the stimulus a parameter, and change it in steps with with_schedule"
+            )
         if reaction.net:
             raise ModelError(
                 f"reaction {reaction.label} is reversible and has only a net rate, which "
@@ -40,28 +49,50 @@ def initial_counts(model: Network, volume: float, duration: float = 0.0) -> NDAr
 
     The `duration` of a run tells how much there will be of a species that only grows.
     """
-    exact = {name: value * volume for name, value in model.initial.items()}
-    for name, amount in exact.items():
-        if amount > MAX_COUNT:
-            raise ModelError(
-                f"at volume {volume:g}, {name} starts with {amount:.3g} molecules; "
-                f"the limit is {MAX_COUNT:g}, so this volume is out of range ({VOLUME_MEANS})"
-            )
-    counts = np.array([math.floor(amount + 0.5) for amount in exact.values()], dtype=np.int64)
-    changed = [
-        f"{name} from {amount:.4g} to {count}"
-        for (name, amount), count in zip(exact.items(), counts, strict=True)
-        if abs(count - amount) > 0.01 * amount
-    ]
+    whole, changed = _rounded(model.initial, volume, "starts with")
+    counts = np.array(list(whole.values()), dtype=np.int64)
     if check_scale(model, volume, duration) and changed:
         cause = "" if counts.any() else f". No molecule is left; mind that {VOLUME_MEANS}"
         warn(f"at volume {volume:g}, initial counts were rounded: {', '.join(changed)}{cause}")
     return counts
 
 
+def scheduled_counts(model: Network, volume: float) -> dict[float, dict[str, int]]:
+    """The counts to which the schedule sets species at each time, rounded like initial counts."""
+    counts, changed = {}, []
+    for time, changes in model.schedule.items():
+        resets = {name: value for name, value in changes.items() if name in model.initial}
+        counts[time], rounded = _rounded(resets, volume, f"is set at t = {time:g} to")
+        changed += [f"{change} at t = {time:g}" for change in rounded]
+    if changed:
+        listed = ", ".join(changed[:_MOST_NAMED] + ["..."] * (len(changed) > _MOST_NAMED))
+        warn(f"at volume {volume:g}, counts that the schedule sets were rounded: {listed}")
+    return counts
+
+
+def _rounded(
+    concentrations: Mapping[str, float], volume: float, verb: str
+) -> tuple[dict[str, int], list[str]]:
+    """The nearest counts, and a few words on each that is over 1% off."""
+    counts, changed = {}, []
+    for name, concentration in concentrations.items():
+        amount = concentration * volume
+        if amount > MAX_COUNT:
+            raise ModelError(
+                f"at volume {volume:g}, {name} {verb} {amount:.3g} molecules; "
+                f"the limit is {MAX_COUNT:g}, so this volume is out of range ({VOLUME_MEANS})"
+            )
+        counts[name] = math.floor(amount + 0.5)
+        if abs(counts[name] - amount) > 0.01 * amount:
+            changed.append(f"{name} from {amount:.4g} to {counts[name]}")
+    return counts, changed
+
+
 def check_scale(model: Network, volume: float, duration: float = 0.0) -> bool:
     """Whether the volume has room for a molecule at the model's concentrations; if not, warn."""
     start = np.array(list(model.initial.values()))
+    for changes in model.schedule.values():
+        start = np.maximum(start, [changes.get(name, 0) for name in model.initial])
     # A leak can rightly hold a species far below one molecule, but a volume in litres is below 1.
     too_few = 1e-3 if volume < 1 else 1e-6
     is_in_counts = volume == 1 and not start.any()

@@ -1,7 +1,7 @@
 """Formulas in numbered symbols, the only form from which code is generated."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import sympy as sp
@@ -11,6 +11,7 @@ from calox._model.network import Network
 from calox._model.reaction import ONE_MOLECULE
 
 Formulas = tuple[sp.Expr, ...]
+Role = tuple[str, int | None, bool]  # a parameter's name, its value if written in, and if negative
 
 DILUTION = sp.Symbol("dilution")  # what `ONE_MOLECULE` is called in generated code
 
@@ -29,6 +30,30 @@ def indexed(model: Network, formulas: Iterable[sp.Expr]) -> tuple[Formulas, Floa
     )
     values = np.abs(np.array(list(model.parameters.values()), dtype=float))
     return _rename(formulas, model.species, roles), values
+
+
+def indexed_for_all(
+    models: Sequence[Network], formulas: Iterable[sp.Expr]
+) -> tuple[Formulas, Floats]:
+    """`indexed`, in one form for models that differ in their parameters. Each has a row of values.
+
+    A parameter that takes both signs becomes the difference of two.
+    """
+    formulas, names = tuple(formulas), list(models[0].parameters)
+    table = np.array([list(model.parameters.values()) for model in models])
+    lowest, highest = table.min(axis=0), table.max(axis=0)
+    exponents, values = _exponents(formulas), np.abs(table)
+    roles: list[Role] = []
+    for name, low, high in zip(names, lowest.tolist(), highest.tolist(), strict=True):
+        is_whole = low == high and name in exponents and _is_small_integer(low)
+        roles.append((name, int(low) if is_whole else None, low < 0 and high <= 0))
+    for i in np.flatnonzero((lowest < 0) & (highest > 0)):
+        positive, negative = sp.Symbol(names[i]), sp.Symbol(f"-{names[i]}")
+        formulas = tuple(formula.xreplace({positive: positive - negative}) for formula in formulas)
+        roles.append((negative.name, None, False))
+        values[:, i] = np.maximum(table[:, i], 0)
+        values = np.column_stack([values, np.maximum(-table[:, i], 0)])
+    return _rename(formulas, models[0].species, tuple(roles)), values
 
 
 @functools.lru_cache(maxsize=4096)
@@ -53,9 +78,7 @@ def _exponents(formulas: Formulas) -> frozenset[str]:
 
 
 @functools.lru_cache(maxsize=128)
-def _rename(
-    formulas: Formulas, species: tuple[str, ...], roles: tuple[tuple[str, int | None, bool], ...]
-) -> Formulas:
+def _rename(formulas: Formulas, species: tuple[str, ...], roles: tuple[Role, ...]) -> Formulas:
     new = {sp.Symbol(name): sp.Symbol(f"x{index}") for index, name in enumerate(species)}
     new[ONE_MOLECULE] = DILUTION
     for index, (name, whole, negative) in enumerate(roles):

@@ -16,6 +16,7 @@ from calox._model.latex import latex
 from calox._model.parsing import NAME, canonical, lookup, parse_equation, parse_rate
 from calox._model.reactants import ignored_reactants
 from calox._model.reaction import FrozenMap, MassAction, Reaction, by_name, stoichiometry
+from calox._model.schedule import Schedule, read_schedule
 
 MAX_SPECIES = 200
 MAX_REACTIONS = 1000
@@ -23,6 +24,7 @@ MAX_RATE_NODES = 2000
 MAX_MODEL_NODES = 50_000
 
 _OPERATIONS = (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.sin, sp.cos, sp.tanh, sp.Min, sp.Max)
+_NO_SCHEDULE: Schedule = FrozenMap({})
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -45,6 +47,11 @@ class Network:
     observables : mapping, optional
         Formulas in the species and parameters, which `Runs` and the LNA take by name.
 
+    Attributes
+    ----------
+    schedule : mapping
+        The changes at each time. It is empty unless `with_schedule` or an SBML file gave one.
+
     Examples
     --------
     >>> Network([("-> X", "a"), ("X ->", "b*X")], {"a": 10, "b": 1}, {"X": 0}).species
@@ -55,6 +62,7 @@ class Network:
     parameters: Mapping[str, float]
     initial: Mapping[str, float]
     observables: Mapping[str, sp.Expr]
+    schedule: Schedule = _NO_SCHEDULE
 
     def __init__(
         self,
@@ -126,6 +134,28 @@ class Network:
         changed = {lookup("species", name, self.initial): v for name, v in values.items()}
         return self._with(initial=_concentrations({**self.initial, **changed}))
 
+    def with_schedule(
+        self, schedule: Schedule | Iterable[tuple[float, Mapping[str, float]]]
+    ) -> "Network":
+        """A copy of the model that is changed at given times, in place of any earlier schedule.
+
+        `integrate`, `linear_noise_path` and `simulate` follow a schedule, and an output at the very
+        time of a change shows the new state. Stationary methods refuse one.
+
+        Parameters
+        ----------
+        schedule : mapping or list of pairs
+            For each time, in increasing order, new values for some parameters, and concentrations
+            to which some species are set. ``{}`` removes the schedule.
+
+        Examples
+        --------
+        >>> pulse = {2.0: {"beta": 0.5}, 6.0: {"beta": 0.1, "Z": 1.0}}
+        >>> goldbeter(beta=0.1).with_schedule(pulse).schedule[2.0]
+        {'beta': 0.5}
+        """
+        return self._with(schedule=read_schedule(schedule, self.parameters, self.initial))
+
     def _with(self, **fields: object) -> "Network":
         copy = object.__new__(type(self))
         vars(copy).update(vars(self), **fields)
@@ -196,7 +226,8 @@ class Network:
         return formula.xreplace({old: new for old, new in plain.items() if old != new})
 
     def _key(self) -> tuple[object, ...]:
-        return self.reactions, self.parameters, tuple(self.initial.items()), self.observables
+        initial = tuple(self.initial.items())
+        return self.reactions, self.parameters, initial, self.observables, self.schedule
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and self._key() == other._key()
@@ -205,7 +236,14 @@ class Network:
         return hash(self._key())
 
     def __repr__(self) -> str:
-        return f"<Network of {len(self.reactions)} reactions in {', '.join(self.species)}>"
+        changing = f", {self._schedule_summary()}" if self.schedule else ""
+        species = ", ".join(self.species)
+        return f"<Network of {len(self.reactions)} reactions in {species}{changing}>"
+
+    def _schedule_summary(self) -> str:
+        times = [f"{time:g}" for time in self.schedule]
+        listed = times if len(times) <= 4 else [*times[:2], "...", times[-1]]
+        return f"changed at t = {', '.join(listed)}"
 
     def _repr_latex_(self) -> str:
         def side(amounts: Mapping[str, Any]) -> str:
@@ -222,6 +260,8 @@ class Network:
                 + r" \quad \text{(mass action)}"
                 * reaction.mass_action
             )
+        if self.schedule:
+            rows.append(rf"& & \text{{{self._schedule_summary()}}}")
         return r"$$\begin{array}{lcl}" + r" \\[4pt] ".join(rows) + r"\end{array}$$"
 
 
@@ -242,6 +282,7 @@ def check_model(model: object) -> None:
 def reduce(model: Network) -> Reduction:
     """Remove the conservation laws. A reaction that a zero parameter turns off breaks none."""
     zeros = frozenset(name for name, value in model.parameters.items() if value == 0)
+    zeros -= {name for changes in model.schedule.values() for name in changes if changes[name]}
     return find_reduction(model.reactions, model.species, zeros)
 
 
@@ -267,11 +308,11 @@ def _check_names(**groups: Iterable[str]) -> None:
             seen[canonical(name)] = group
 
 
-def _numbers(parameters: Mapping[str, object]) -> FrozenMap[float]:
+def _numbers(parameters: Mapping[str, object]) -> FrozenMap[str, float]:
     return FrozenMap({k: check_number(f"parameter {k!r}", v) for k, v in parameters.items()})
 
 
-def _concentrations(initial: Mapping[str, object]) -> FrozenMap[float]:
+def _concentrations(initial: Mapping[str, object]) -> FrozenMap[str, float]:
     values = {k: check_number(f"the initial value of {k!r}", v) for k, v in initial.items()}
     for name, value in values.items():
         if value < 0:

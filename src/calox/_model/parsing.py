@@ -26,7 +26,7 @@ _NOTHING = {"", "0", "∅", "Ø", "ø", "⌀"}
 
 # Undeclared names for which the nearest declared one would be bad advice.
 _SLIPS = {
-    "t|time": "it is not declared, and a rate cannot depend on time",
+    "t|time": "it is not declared, and a rate cannot depend on time; see Network.with_schedule",
     "e": "it is not declared; write the exponential function as exp(x)",
     ".+[⁰¹²³⁴-⁹]": "write a power with a caret, as in X^2",
 }

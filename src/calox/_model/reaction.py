@@ -14,6 +14,7 @@ import sympy as sp
 from calox._errors import Floats, ModelError, check_number
 from calox._model.parsing import NAME, parse_rate
 
+Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 MAX_ORDER = 64
@@ -21,16 +22,16 @@ MAX_ORDER = 64
 ONE_MOLECULE = sp.Symbol("1/V")  # its concentration, under a name that no model can declare
 
 
-class FrozenMap(Mapping[str, Value]):
+class FrozenMap(Mapping[Key, Value]):
     """A read-only dict that, unlike `types.MappingProxyType`, can be hashed and pickled."""
 
-    def __init__(self, items: Mapping[str, Value]) -> None:
+    def __init__(self, items: Mapping[Key, Value]) -> None:
         self._items = dict(items)
 
-    def __getitem__(self, key: str) -> Value:
+    def __getitem__(self, key: Key) -> Value:
         return self._items[key]
 
-    def __iter__(self) -> Iterator[str]:
+    def __iter__(self) -> Iterator[Key]:
         return iter(self._items)
 
     def __len__(self) -> int:

@@ -50,6 +50,16 @@ def in_working_unit(model: Network, formulas: Formulas, values: Floats) -> Scale
     return _Rewriter(values, 2.0 ** round(decade * math.log2(10))).scaled(formulas)
 
 
+def in_one_working_unit(model: Network, formulas: Formulas, table: Floats) -> Scaled:
+    """`in_working_unit` for each row of a table of values, in the unit that suits the first."""
+    first = in_working_unit(model, formulas, table[0])
+    if first.formulas is not formulas:
+        rows = [first, *(_Rewriter(values, first.unit).scaled(formulas) for values in table[1:])]
+        if all(row.formulas == first.formulas for row in rows):
+            return Scaled(first.formulas, np.array([row.values for row in rows]), first.unit)
+    return Scaled(formulas, table)
+
+
 def _is_moderate(formulas: Formulas, values: Floats) -> bool:
     """A quick test that spares most models the measuring."""
     literals, exponents = _numbers(formulas)

@@ -13,7 +13,7 @@ import scipy
 from numpy.typing import NDArray
 
 from calox._errors import Floats, ModelError
-from calox._model import Kinetics, Network, check_model, rate_correction, reduce_to_read
+from calox._model import Kinetics, Network, check_steady, rate_correction, reduce_to_read
 from calox._noise.lna import LinearNoise, finite_state
 from calox._noise.readout import readout, taylor
 from calox._results import Result
@@ -98,7 +98,7 @@ class Signal(NamedTuple):
 
 def require_few_species(model: Network) -> None:
     """Refuse a model whose third moments would not fit in memory."""
-    check_model(model)
+    check_steady(model)
     if len(model.species) > MAX_SPECIES:
         raise ModelError(
             f"the 1/V term takes at most {MAX_SPECIES} species, and the model has "

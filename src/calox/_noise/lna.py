@@ -1,5 +1,6 @@
 """The linear noise approximation at a fixed point."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,13 +8,13 @@ import scipy
 from numpy.typing import ArrayLike, NDArray
 
 from calox._deterministic import fixed_point, growth_rate, other_stable_points
-from calox._errors import Floats, ModelError, check_frequencies, warn
+from calox._errors import Floats, ModelError, check_array, check_frequencies, warn
 from calox._model import (
     Kinetics,
     Network,
     Reduction,
     blanked,
-    check_model,
+    check_steady,
     reduce_to_read,
     require_events,
 )
@@ -21,6 +22,7 @@ from calox._noise.readout import readout
 from calox._results import Result
 
 _MOST_NAMED = 3
+_FORGOTTEN = 2000  # relaxation times, after which a correlation is below the range of a double
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,26 +64,66 @@ class LinearNoise(Result):
         """
         return self._power(check_frequencies(omega), self._gradient(species))
 
+    def cross_spectrum(self, omega: ArrayLike, species: str, other: str) -> NDArray[np.complex128]:
+        r"""The entry (`species`, `other`) of the matrix in eq. 23.
+
+        It is the transform :math:`\int C(\tau)\, e^{i\omega\tau} d\tau` of `correlation`. So if
+        `species` repeats what `other` did a time d earlier, its phase is +ωd.
+        """
+        gradients = self._gradient(species), self._gradient(other)
+        return self._cross_power(check_frequencies(omega), *gradients)
+
+    def correlation(self, lags: ArrayLike, species: str, other: str | None = None) -> Floats:
+        r"""The covariance of one species with another, or with itself, `lags` earlier.
+
+        .. math:: C_{ab}(\tau) = \langle \xi_a(t + \tau)\, \xi_b(t) \rangle
+            = \left(e^{M\tau} C\right)_{ab}, \qquad C_{ab}(-\tau) = C_{ba}(\tau)
+
+        Here a is `species`, and b is `other` if that is given. A peak at a positive lag means that
+        a follows b. It is not normalised: at lag 0 it is the covariance of ξ.
+        """
+        lags, later = check_array("lags", lags), self._gradient(species)
+        earlier = later if other is None else self._gradient(other)
+        values, forward = np.zeros(lags.shape), lags >= 0
+        if self.eigenvalues.size:
+            values[forward] = self._relaxation(lags[forward], later, earlier)
+            values[~forward] = self._relaxation(-lags[~forward], earlier, later)
+        return values[()]
+
+    def _relaxation(self, lags: Floats, later: Floats, earlier: Floats) -> Floats:
+        """The correlation of two linear combinations of the species, at lags of 0 or more."""
+        drift, scale = _balanced(self._reduction.restrict(self.drift))
+        weights = later @ self._reduction.link * scale
+        start = (finite_state(self)[1] @ earlier)[self._reduction.independent] / scale
+        lags = np.minimum(lags, _FORGOTTEN / -self.eigenvalues[0].real)
+        values = np.empty(len(lags))
+        for part in _batches(len(lags), drift):
+            values[part] = scipy.linalg.expm(lags[part, None, None] * drift) @ start @ weights
+        return values
+
     def _gradient(self, species: str) -> Floats:
         point, _ = finite_state(self)
         _, gradient = readout(self.model, species, point, 1)
         if not gradient.any() and readout(self.model, species, point, 2)[2].any():
             warn(
-                f"the observable {species!r} has no slope at the fixed point, so its spectrum is "
-                "zero in the LNA; finite_size has its first term"
+                f"the observable {species!r} has no slope at the fixed point, so it does not "
+                "fluctuate in the LNA; finite_size has its first term"
             )
         return gradient
 
     def _power(self, omega: Floats, gradient: Floats) -> Floats:
+        return self._cross_power(omega, gradient).real.copy()
+
+    def _cross_power(self, omega: Floats, *gradients: Floats) -> NDArray[np.complex128]:
+        """That of two linear combinations of the species, or of one with itself."""
         kept = self._reduction.independent
         drift, noise = self._reduction.restrict(self.drift), self.diffusion[np.ix_(kept, kept)]
-        weights = (gradient @ self._reduction.link)[:, None]
-        power = np.empty(omega.size)
-        batch = 1 + 1_000_000 // (1 + drift.size)
-        for first in range(0, omega.size, batch):
-            part = omega.ravel()[first : first + batch, None, None]
-            response = np.linalg.solve(-1j * part * np.eye(len(kept)) - drift.T, weights)[..., 0]
-            power[first : first + batch] = ((response @ noise) * response.conj()).sum(axis=1).real
+        weights = (np.array(gradients) @ self._reduction.link).T
+        power = np.empty(omega.size, dtype=complex)
+        for part in _batches(omega.size, drift):
+            phi = -1j * omega.ravel()[part, None, None] * np.eye(len(kept)) - drift.T
+            responses = np.linalg.solve(phi, weights)
+            power[part] = ((responses[..., 0] @ noise) * responses[..., -1].conj()).sum(axis=1)
         return power.reshape(omega.shape)[()]
 
     def peak_frequency(self, species: str) -> float:
@@ -163,7 +205,7 @@ def linear_noise(model: Network) -> LinearNoise:
 
 def about_fixed_point(model: Network) -> LinearNoise:
     """`linear_noise`, with no search for other points."""
-    check_model(model)
+    check_steady(model)
     require_events(model)
     kinetics, reduction, point = Kinetics(model), reduce_to_read(model), fixed_point(model)
     drift, diffusion = coefficients(kinetics, np.nan_to_num(point), "at the fixed point")
@@ -190,11 +232,20 @@ def stationary_covariance(reduction: Reduction, drift: Floats, diffusion: Floats
     kept = reduction.independent
     if not kept.size:
         return np.zeros_like(drift)
-    # Balancing keeps the digits of a rare species beside an abundant one.
-    balanced, (scale, _) = scipy.linalg.matrix_balance(
-        reduction.restrict(drift), permute=False, separate=True
-    )
+    balanced, scale = _balanced(reduction.restrict(drift))
     noise = diffusion[np.ix_(kept, kept)] / np.outer(scale, scale)
     link = reduction.link * scale
     covariance = link @ scipy.linalg.solve_continuous_lyapunov(balanced, -noise) @ link.T
     return np.asarray((covariance + covariance.T) / 2)
+
+
+def _balanced(drift: Floats) -> tuple[Floats, Floats]:
+    """M for ξ / scale, and that scale. It keeps the digits of a rare species beside an abundant."""
+    balanced, (scale, _) = scipy.linalg.matrix_balance(drift, permute=False, separate=True)
+    return np.asarray(balanced), np.asarray(scale)
+
+
+def _batches(count: int, drift: Floats) -> Iterator[slice]:
+    """Parts of a range, so short that a copy of M for each entry takes little memory."""
+    length = 1 + 1_000_000 // (1 + drift.size)
+    return (slice(first, first + length) for first in range(0, count, length))

@@ -2,7 +2,7 @@
 
 Start with `reader` or `writer`. The reader takes a `document` whose `markup` and `numerals` have
 been checked, resolves its `symbols`, turns its `mathml` into SymPy, and splits each `reversible`
-law into two reactions.
+law into two reactions. Its `events`, and the steps on its `timeline`, become a schedule.
 """
 
 from calox._sbml.reader import read_sbml

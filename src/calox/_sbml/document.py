@@ -85,7 +85,6 @@ def _unsupported(model: Any) -> list[str]:
     """List every structural feature that calox cannot honour, with the elements that use it."""
     rules, reactions = model.getListOfRules(), model.getListOfReactions()
     found = {
-        "events": list(model.getListOfEvents()),
         "rate rules": [rule for rule in rules if rule.isRate()],
         "algebraic rules": [rule for rule in rules if rule.isAlgebraic()],
         "constraints": list(model.getListOfConstraints()),

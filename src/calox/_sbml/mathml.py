@@ -13,6 +13,7 @@ import sympy as sp
 from calox._errors import ModelError
 from calox._sbml.document import import_libsbml
 from calox._sbml.markup import MAX_TERMS
+from calox._sbml.timeline import CLOCK, Steps, Timeline
 
 
 @dataclass(frozen=True)
@@ -91,23 +92,18 @@ _OF_CONSTANTS: dict[str, Callable[..., float]] = {
 }
 _REFUSED = {"DELAY": "delays", "RATE_OF": "rateOf"}
 
-#: The name under which a scope is asked for the time symbol. No SBML id can equal it.
-TIME = "<time>"
+#: The name under which a scope is asked for the time symbol.
+TIME = CLOCK.name
 
 Scope = Callable[[str], Formula]
 
 
 class Converter:
-    """Turns libSBML's trees into formulas.
+    """Turns libSBML's trees into formulas. What is not smooth is left to the `timeline`."""
 
-    `constant` gives the value of an expression that must not vary, or ``None`` when it does.
-    """
-
-    def __init__(
-        self, functions: Mapping[str, Any], constant: Callable[[sp.Expr], float | None]
-    ) -> None:
+    def __init__(self, functions: Mapping[str, Any], timeline: Timeline) -> None:
         self._functions = functions
-        self._constant = constant
+        self._timeline = timeline
         self._kinds = _node_kinds()
         self._calls: list[str] = []
         self._visited = 0
@@ -137,7 +133,7 @@ class Converter:
             raise ModelError(f"calox does not support {_REFUSED[kind]}")
         children = _children(node, flatten=kind in ("PLUS", "TIMES"))
         if kind == "PIECEWISE":
-            return self.convert(self._branch(children, scope), scope)
+            return self._piecewise(children, scope)
         arguments = [self.convert(child, scope) for child in children]
         if kind == "FUNCTION":
             return self._call(node.getName(), arguments, scope)
@@ -158,10 +154,10 @@ class Converter:
             return Formula(number(float(result)) if result.is_number else result, size)
         if kind not in _OF_CONSTANTS:
             raise ModelError(f"calox does not support the function {_spoken(kind)!r}")
-        constants = [self._constant(value) for value in values]
-        if None in constants:
+        given = self._timeline.in_order(values) if kind.startswith("RELATIONAL") else values
+        if (result := self._timeline.apply(_OF_CONSTANTS[kind], given)) is None:
             raise ModelError(f"calox does not support {_spoken(kind)!r} of a species")
-        return Formula(number(float(_OF_CONSTANTS[kind](*constants))))
+        return _plain(result)
 
     def _sum(self, kind: str, children: list[Any], arguments: list[Formula]) -> Formula:
         if kind == "MINUS" and len(arguments) not in (1, 2):
@@ -178,20 +174,48 @@ class Converter:
             return terms[0]
         return Formula(sp.Add(*(term.value for term in terms)), _size(terms), tuple(terms))
 
-    def _branch(self, children: list[Any], scope: Scope) -> Any:
-        """Return the piece that applies, which has to be the same one at every state."""
-        for piece, condition in zip(children[::2], children[1::2], strict=False):
+    def _piecewise(self, children: list[Any], scope: Scope) -> Formula:
+        """Return the piece that applies, or each piece times a switch that is 1 while it does."""
+        choices = self._choices(children, scope)
+        pieces = {k: self.convert(children[k], scope) for k in sorted(set(choices.values()))}
+        if len(pieces) == 1:
+            return pieces.popitem()[1]
+
+        def steps(values: list[float]) -> Formula:
+            return _plain(self._timeline.symbol(Steps([(t, False) for t in choices], values)))
+
+        if all(piece.value.is_number for piece in pieces.values()):
+            return steps([float(pieces[k].value) for k in choices.values()])
+        terms = [
+            _product(steps([float(k == chosen) for chosen in choices.values()]), piece)
+            for k, piece in pieces.items()
+            if not piece.value.is_zero
+        ]
+        if len(terms) == 1:
+            return terms[0]
+        return Formula(sp.Add(*(term.value for term in terms)), _size(terms))
+
+    def _choices(self, children: list[Any], scope: Scope) -> dict[float, int]:
+        """Return the child that applies from each time on, which must not depend on the state."""
+        conditions: dict[int, Steps] = {}
+        for piece in range(0, len(children) - 1, 2):
             try:
-                holds = self._constant(self.convert(condition, scope).value)
+                holds = self._timeline.steps_of(self.convert(children[piece + 1], scope).value)
             except ModelError as error:
                 raise ModelError(f"in a piecewise condition, {error}") from None
             if holds is None:
                 raise ModelError("calox does not support a piecewise condition on a species")
-            if holds:
-                return piece
-        if len(children) % 2 == 0:
-            raise ModelError("no piece of its piecewise formula applies")
-        return children[-1]
+            conditions[piece] = holds
+            if all(holds.values):
+                break
+        otherwise = len(children) - 1 if len(children) % 2 else None
+        choices = {}
+        for time in sorted({0.0}.union(*(holds.changes() for holds in conditions.values()))):
+            holding = (piece for piece, holds in conditions.items() if holds.at((time, True)))
+            if (chosen := next(holding, otherwise)) is None:
+                raise ModelError(f"no piece of its piecewise formula applies after t = {time:g}")
+            choices[time] = chosen
+        return choices
 
     def _call(self, name: str, arguments: list[Formula], scope: Scope) -> Formula:
         if name not in self._functions:
@@ -235,6 +259,10 @@ def _children(node: Any, flatten: bool) -> list[Any]:
         if not (flatten and children and children[0].getType() == node.getType()):
             return children
         node = children.pop(0)
+
+
+def _plain(value: sp.Expr) -> Formula:
+    return Formula(number(float(value)) if value.is_number else value)
 
 
 def _product(*parts: Formula) -> Formula:

@@ -10,12 +10,14 @@ from typing import Any
 import sympy as sp
 
 from calox._errors import ModelError, ModelWarning, warn
-from calox._model import Network, Reaction
+from calox._model import TICKING, Network, Reaction
 from calox._sbml.document import check_path, import_libsbml, load
+from calox._sbml.events import read_events
 from calox._sbml.mathml import number
-from calox._sbml.names import original_name
+from calox._sbml.names import original_name, unused
 from calox._sbml.reversible import Law
 from calox._sbml.symbols import Symbols, within
+from calox._sbml.timeline import CLOCK, CONTINUOUS, is_exponential
 
 
 def read_sbml(path: str | os.PathLike[str]) -> Network:
@@ -26,7 +28,9 @@ def read_sbml(path: str | os.PathLike[str]) -> Network:
 
     A reversible law of the form forward - backward becomes two reactions. Boundary and constant
     species are species that no reaction changes, variables set by assignment rules are
-    observables, and the local parameter ``k`` of reaction ``R`` is ``R_k``.
+    observables, and the local parameter ``k`` of reaction ``R`` is ``R_k``. Events at fixed times,
+    and laws that change in steps at fixed times, become the model's schedule. A law that decays
+    exponentially in time adds the species ``time``, and serves for `integrate` alone.
 
     Parameters
     ----------
@@ -36,8 +40,8 @@ def read_sbml(path: str | os.PathLike[str]) -> Network:
     Raises
     ------
     ModelError
-        If the file is invalid, or uses a feature that calox does not support, such as events,
-        delays or rate rules. The message names the feature.
+        If the file is invalid, or uses a feature that calox does not support, such as delays, rate
+        rules or an event that a species triggers. The message names the feature.
     """
     path = check_path(path)
     try:
@@ -67,18 +71,15 @@ class _Reader:
 
     def network(self) -> Network:
         symbols = self.symbols
+        schedule = read_events(self.model, symbols)
         reactions: list[Reaction] = []
         for element in self.model.getListOfReactions():
             with within(f"reaction {element.getId()!r}"):
                 reactions += self._reactions(element)
         if not reactions:
             raise ModelError("it has no reaction that changes a species")
-        observables = {
-            symbols.name(target): symbols.amount(target)
-            if symbols.kind(target) == "species"
-            else symbols.lookup(target).value
-            for target in symbols.rules
-        }
+        has_clock = any(reaction.rate.has(CLOCK) for reaction in reactions)
+        observables = self._observables(has_clock)
         initial, in_amounts = {}, set()
         for species in self.species:
             with within(f"species {species.getId()!r}"):
@@ -92,16 +93,49 @@ class _Reader:
         spent = in_amounts.difference(*(formula.free_symbols for formula in formulas))
         gone = symbols.frozen | {x.name for x in spent}
         values = {sp.Symbol(name): number(symbols.parameters[name]) for name in gone}
+        parameters = {name: x for name, x in symbols.parameters.items() if name not in gone}
+        for symbol, name in self._step_names(formulas).items():
+            values[symbol], changes = sp.Symbol(name), symbols.timeline.steps[symbol].changes()
+            parameters[name] = changes.pop(0.0)
+            for time, value in changes.items():
+                schedule.setdefault(time, {})[name] = value
+        if has_clock:
+            clock = self._unused("time")
+            values[CLOCK], initial[clock] = sp.Symbol(clock), 0.0
+            reactions.append(Reaction({}, {clock: 1}, sp.S.One, TICKING))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ModelWarning)
             network = Network(
                 [replace(reaction, rate=reaction.rate.xreplace(values)) for reaction in reactions],
-                {name: value for name, value in symbols.parameters.items() if name not in gone},
+                parameters,
                 initial,
                 observables={name: value.xreplace(values) for name, value in observables.items()},
             )
         self.doubts += [_for_a_file(str(w.message)) for w in caught if w.category is ModelWarning]
-        return network
+        return network.with_schedule(sorted(schedule.items()))
+
+    def _observables(self, has_clock: bool) -> dict[str, sp.Expr]:
+        symbols, observables = self.symbols, {}
+        for target in symbols.rules:
+            is_species = symbols.kind(target) == "species"
+            formula = symbols.amount(target) if is_species else symbols.lookup(target).value
+            if formula.has(CLOCK) and not has_clock:
+                self.doubts.append(
+                    f"{target!r} changes continuously with time, so it is left out of the "
+                    "observables; no rate is affected"
+                )
+            else:
+                observables[symbols.name(target)] = formula
+        return observables
+
+    def _step_names(self, formulas: list[sp.Expr]) -> dict[sp.Symbol, str]:
+        """Name a new parameter for each step in time that the formulas hold."""
+        held = set().union(*(formula.free_symbols for formula in formulas))
+        steps = [x for x in map(sp.Symbol, self.symbols.timeline.derived) if x in held]
+        return {x: self._unused(f"step_{k}") for k, x in enumerate(steps, start=1)}
+
+    def _unused(self, name: str) -> str:
+        return unused(name, self.symbols.elements.keys() | self.symbols.parameters.keys())
 
     def _reactions(self, element: Any) -> Iterator[Reaction]:
         """Yield the directions in which an SBML reaction runs."""
@@ -115,11 +149,16 @@ class _Reader:
         whole = Reaction(left, right, formula.value, original_name(element))
         if not whole.change:
             return
+        if formula.value.has(CLOCK) and not is_exponential(formula.value):
+            rules = [x for x in self.symbols.rules if self.symbols.lookup(x).value.has(CLOCK)]
+            raise ModelError("".join(f"see the rule for {x!r}: " for x in rules[:1]) + CONTINUOUS)
 
         def backward(rate: sp.Expr) -> Reaction:
             return Reaction(right, left, rate, f"{whole.name}, back")
 
-        law = Law(formula, reactants, products, self.symbols.parameters)
+        law = Law(
+            formula, reactants, products, self.symbols.parameters | self.symbols.timeline.derived
+        )
         sign, halves = law.direction(), None
         if element.getReversible():
             if sign < 0:

@@ -13,6 +13,7 @@ from calox._errors import ModelError
 from calox._model import NAME
 from calox._sbml.mathml import TIME, Converter, Formula, number
 from calox._sbml.names import original_name, unused
+from calox._sbml.timeline import CLOCK, Timeline
 
 
 class _Located(ModelError):
@@ -59,10 +60,21 @@ class Symbols:
         self._known: dict[tuple[str, bool], Formula] = {}
         self._open: set[tuple[str, bool]] = set()
         self._locals: dict[tuple[str, str], str] = {}
-        self._converter = Converter(_by_id(model.getListOfFunctionDefinitions()), self.freeze)
+        self.timeline = Timeline(self.freeze)
+        self._converter = Converter(_by_id(model.getListOfFunctionDefinitions()), self.timeline)
         for parameter in model.getListOfParameters():
             if parameter.getId() not in self._formulas and _has_value(parameter):
                 self.parameters[self.name(parameter.getId())] = parameter.getValue()
+        targets = [
+            assignment.getVariable()
+            for event in model.getListOfEvents()
+            for assignment in event.getListOfEventAssignments()
+        ]
+        set_by_events = [x for x in targets if self.kind(x) == "parameter" and x not in self.rules]
+        #: Parameters that events change.
+        self.scheduled = {self.name(identifier) for identifier in set_by_events}
+        for identifier in set_by_events:
+            self.lookup(identifier)  # which gives it a value, if an initial assignment has that
 
     def name(self, identifier: str) -> str:
         """Return the name that an id has in the network."""
@@ -76,9 +88,7 @@ class Symbols:
     def lookup(self, identifier: str, *, start: bool = False) -> Formula:
         """Return the meaning of an id in a formula: at any time, or else at the `start`."""
         if identifier == TIME:
-            if start:
-                return Formula(sp.S.Zero)
-            raise ModelError("calox does not support time-dependent formulas")
+            return Formula(sp.S.Zero if start else CLOCK)
         if identifier not in self.elements:
             raise ModelError(f"{identifier!r} is not defined")
         key = (identifier, start)
@@ -93,12 +103,28 @@ class Symbols:
                 self._open.remove(key)
         return self._known[key]
 
+    def formula(self, element: Any) -> sp.Expr:
+        """Return the value of an element's math, at any time."""
+        return self._convert(element, start=False).value
+
     def amount(self, species: str, *, start: bool = False) -> sp.Expr:
         """Return the amount of a species, whichever way formulas see it."""
         element = self.elements[species]
         if start and species not in self._formulas and element.isSetInitialAmount():
             return number(element.getInitialAmount())
-        return self.lookup(species, start=start).value * self._scale(element)
+        return self.lookup(species, start=start).value * self.scale(element)
+
+    def scale(self, species: Any) -> sp.Expr:
+        """Return the species' amount divided by its value in a formula."""
+        compartment = self.elements.get(species.getCompartment())
+        if species.getHasOnlySubstanceUnits() or (
+            self.kind(species.getCompartment()) == "compartment"
+            and compartment is not None
+            and compartment.getSpatialDimensionsAsDouble() == 0
+            and not compartment.isSetSize()
+        ):
+            return sp.S.One
+        return self._size(species)
 
     def stoichiometry(self, reference: Any) -> float:
         """Return the stoichiometry of a species reference, which must be constant."""
@@ -107,7 +133,7 @@ class Symbols:
         else:
             formula = self._resolve_reference(reference, start=False)
         if (value := self.freeze(formula.value)) is None:
-            raise ModelError("calox does not support a stoichiometry that depends on a species")
+            raise ModelError("calox does not support a stoichiometry that varies")
         return value
 
     def evaluate(self, expression: sp.Expr) -> float | None:
@@ -121,7 +147,9 @@ class Symbols:
         return float(number(float(value)))
 
     def freeze(self, expression: sp.Expr) -> float | None:
-        """Evaluate an expression, and fix the parameters in it for good."""
+        """Evaluate an expression unless it varies, and fix the parameters in it for good."""
+        if any(x.name in self.scheduled for x in expression.free_symbols):
+            return None
         value = self.evaluate(expression)
         if value is not None:
             self.frozen.update(x.name for x in expression.free_symbols)
@@ -132,16 +160,21 @@ class Symbols:
         if identifier in self.rules:
             return self._convert(self.rules[identifier], start)
         if kind == "species" and not start:
-            return Formula(sp.Symbol(self.name(identifier)) / self._scale(element))
+            return Formula(sp.Symbol(self.name(identifier)) / self.scale(element))
+        is_scheduled = self.name(identifier) in self.scheduled
         if identifier in self._formulas:
             formula = self._convert(self._formulas[identifier], start=True)
+            if is_scheduled:
+                formula = Formula(number(self.freeze(formula.value) or 0.0))
             if kind != "parameter" or not formula.value.is_number:
                 return formula
             self.parameters[self.name(identifier)] = float(formula.value)
         if kind == "parameter" and self.name(identifier) in self.parameters:
+            if start and is_scheduled:  # what starts from it must not follow its changes
+                return Formula(number(self.parameters[self.name(identifier)]))
             return Formula(sp.Symbol(self.name(identifier)))
         if kind == "species" and element.isSetInitialAmount():
-            return Formula(number(element.getInitialAmount()) / self._scale(element))
+            return Formula(number(element.getInitialAmount()) / self.scale(element))
         if kind == "species" and element.isSetInitialConcentration():
             size = self._size(element) if element.getHasOnlySubstanceUnits() else 1
             return Formula(number(element.getInitialConcentration()) * size)
@@ -183,18 +216,6 @@ class Symbols:
 
     def _convert(self, element: Any, start: bool) -> Formula:
         return self._converter.convert(element.getMath(), partial(self.lookup, start=start))
-
-    def _scale(self, species: Any) -> sp.Expr:
-        """Return the species' amount divided by its value in a formula."""
-        compartment = self.elements.get(species.getCompartment())
-        if species.getHasOnlySubstanceUnits() or (
-            self.kind(species.getCompartment()) == "compartment"
-            and compartment is not None
-            and compartment.getSpatialDimensionsAsDouble() == 0
-            and not compartment.isSetSize()
-        ):
-            return sp.S.One
-        return self._size(species)
 
     def _size(self, species: Any) -> sp.Expr:
         compartment = species.getCompartment()

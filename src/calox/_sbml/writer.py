@@ -4,14 +4,22 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from calox._errors import check_volume
-from calox._model import Network, Reaction, check_model, encounters, initial_counts
+from calox._model import (
+    Network,
+    Reaction,
+    check_model,
+    encounters,
+    initial_counts,
+    scheduled_counts,
+)
 from calox._sbml.document import check_path, import_libsbml
 from calox._sbml.names import sbml_id, unused
 
@@ -33,7 +41,8 @@ def write_sbml(model: Network, path: str | os.PathLike[str], volume: float = 1.0
     """Write a model as SBML Level 3, with the propensity of each reaction as its kinetic law.
 
     The species are counts n of molecules, so another simulator runs the same process as
-    ``simulate(model, times, volume=volume)``. So does the model read back, at ``volume=1``.
+    ``simulate(model, times, volume=volume)``. So does the model read back, at ``volume=1``. A
+    schedule is written as events.
 
     Parameters
     ----------
@@ -48,7 +57,7 @@ def write_sbml(model: Network, path: str | os.PathLike[str], volume: float = 1.0
     check_model(model)
     path = check_path(path)
     volume = check_volume(volume)
-    counts = initial_counts(model, volume)
+    counts, resets = initial_counts(model, volume), scheduled_counts(model, volume)
     libsbml = import_libsbml()
     document = libsbml.SBMLDocument(3, 2)
     writer = _Writer(document.createModel(), model, volume)
@@ -60,7 +69,9 @@ def write_sbml(model: Network, path: str | os.PathLike[str], volume: float = 1.0
         writer.add_observable(name, formula)
     for position, reaction in enumerate(model.reactions, start=1):
         writer.add_reaction(reaction, position)
-    _replace_file(path, libsbml.writeSBMLToString(document))
+    for position, (time, changes) in enumerate(model.schedule.items(), start=1):
+        writer.add_event({**changes, **resets[time]}, position)
+    _replace_file(path, _with_times(libsbml.writeSBMLToString(document), model.schedule))
 
 
 class _Writer:
@@ -120,6 +131,25 @@ class _Writer:
             if not involved and sp.Symbol(name) in reaction.rate.free_symbols:
                 element.createModifier().setSpecies(self.ids[name])
         element.createKineticLaw().setMath(self._propensity(reaction))
+
+    def add_event(self, values: Mapping[str, float], position: int) -> None:
+        """Its time is left at 0, for `_with_times` to fill in."""
+        event = self.target.createEvent()
+        event.setId(self._new_id(f"change_{position}"))
+        event.setUseValuesFromTriggerTime(True)
+        trigger, clock = event.createTrigger(), self._node("NAME_TIME")
+        trigger.setInitialValue(False)  # so that a change at time 0 is made too
+        trigger.setPersistent(True)
+        clock.setName("time")
+        trigger.setMath(self._node("RELATIONAL_GEQ", clock, self._number(0, "dimensionless")))
+        for name, value in values.items():
+            assignment = event.createEventAssignment()
+            assignment.setVariable(self.ids[name])
+            assignment.setMath(
+                self._number(value, "item" if name in self.species else "dimensionless")
+            )
+            if name not in self.species:
+                self.target.getParameter(self.ids[name]).setConstant(False)
 
     def _propensity(self, reaction: Reaction) -> Any:
         volume = self.volume.getId()
@@ -186,6 +216,12 @@ def _label(element: Any, identifier: str, name: str) -> Any:
     text = re.sub(r"[\0-\x1f\ud800-\udfff\ufffe\uffff]", " ", name)
     element.setName(text.replace("&", "&amp;"))
     return element
+
+
+def _with_times(text: str, times: Iterable[float]) -> str:
+    """libSBML writes 15 digits, which could put a change after an output at the same time."""
+    exact = (np.format_float_positional(time, trim="-") for time in times)
+    return re.sub(r"(?s)(<trigger .*?<cn[^>]*>) 0 ", lambda cn: f"{cn[1]} {next(exact)} ", text)
 
 
 def _replace_file(path: Path, text: str) -> None:

@@ -5,14 +5,26 @@ without a change in its results.
 """
 
 import time
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from calox._errors import Floats
-from calox._simulation.compiled.layout import COUNTS, CURSOR, DUE, RUN, STREAM, STRIDE
+from calox._simulation.compiled.layout import (
+    COUNTS,
+    CURSOR,
+    DUE,
+    RUN,
+    STOPPED,
+    STREAM,
+    STRIDE,
+    Graph,
+    Plan,
+    Record,
+)
 from calox._simulation.program import Program
 
 _OPERATIONS_PER_CALL = 30_000_000  # a few milliseconds
@@ -31,7 +43,7 @@ class Job:
     """What all the blocks of one simulation share."""
 
     program: Program
-    times: Floats
+    plan: Plan
     start: NDArray[np.int64]
     seed: int
     method: str
@@ -46,6 +58,7 @@ class Block:
     work: Floats
     active: int
     events: NDArray[np.int64]
+    stopped: Floats
     failed: int = -1
 
     def cursors(self, outputs: int) -> NDArray[np.int64]:
@@ -59,11 +72,12 @@ def new_block(job: Job, runs: range) -> Block:
     """Runs at t = 0, each with a stream that depends only on the seed and on its own index."""
     work = np.zeros((COUNTS + 2 * len(job.start), STRIDE))
     lanes = work[:, : len(runs)]
-    lanes[DUE], lanes[RUN] = job.times[0], np.arange(len(runs))
+    lanes[DUE] = min(job.plan.times[0], job.plan.schedule[0, 0])
+    lanes[RUN], lanes[STOPPED] = np.arange(len(runs)), np.inf
     lanes[COUNTS : COUNTS + len(job.start)] = job.start[:, None]
     bits = np.random.PCG64(job.seed).advance(4 * runs.start).random_raw((len(runs), 4))
     lanes[STREAM : STREAM + 4].view(np.uint64)[:] = bits.T
-    return Block(runs, work, len(runs), np.zeros(len(runs), dtype=np.int64))
+    return Block(runs, work, len(runs), np.zeros(len(runs), dtype=np.int64), lanes[STOPPED].copy())
 
 
 def _aligned_copy(array: Floats) -> Floats:
@@ -77,33 +91,50 @@ def _aligned_copy(array: Floats) -> Floats:
 def advance(job: Job, block: Block, counts: NDArray[np.int64], seconds: float) -> Block:
     """The block about `seconds` later. Its outputs go into `counts`, which starts as zeros."""
     from calox._simulation import kernels
-    from calox._simulation.compiled import boxes, direct, leap
 
-    program, work, events = job.program, _aligned_copy(block.work), block.events.copy()
-    sweep = kernels.generated(program.sweep)
-    model: tuple[Any, ...]
-    if job.method == "leap":
-        rates, bounds = kernels.generated(program.rates), kernels.generated(program.bounds)
-        tables = boxes.make_tables(program.changes, program.constants)
-        model = sweep, rates, bounds, tables, tuple(map(float, job.tuning))
-    else:
-        model = sweep, program.constants.copy()
-    rest = (_OPERATIONS_PER_CALL // program.cost, *model, job.times.copy(), counts, events)
-    function = leap.advance if job.method == "leap" else direct.advance
+    work = _aligned_copy(block.work)
+    record = Record(counts, block.events.copy(), block.stopped.copy())
+    function, tables = _driver(job)
+    budget = _OPERATIONS_PER_CALL // job.program.cost
+    generated = map(kernels.generated, job.program.sources)
+    rest = (budget, _writable(job.plan), record, *generated, *tables)
     step = kernels.driver(function, (work, block.active, *rest))
 
     deadline = time.monotonic() + seconds
     active, failed = step(work, block.active, *rest)
     while active and failed < 0 and time.monotonic() < deadline:
         active, failed = step(work, active, *rest)
-    return replace(block, work=work, active=active, events=events, failed=failed)
+    return Block(block.runs, work, active, record.events, record.stopped, failed)
+
+
+def _driver(job: Job) -> tuple[Callable[..., tuple[int, int]], tuple[object, ...]]:
+    """The method's compiled loop, and the tables that it takes last. Only that method is loaded."""
+    tables = job.program.tables
+    if isinstance(tables, Graph):
+        from calox._simulation.compiled import sparse
+
+        return sparse.advance, (_writable(tables), *sparse.make_room(tables))
+    if job.method == "leap":
+        from calox._simulation.compiled import boxes, leap
+
+        return leap.advance, (boxes.make_tables(tables), tuple(map(float, job.tuning)))
+    from calox._simulation.compiled import direct
+
+    return direct.advance, ()
+
+
+def _writable(arrays: Any) -> Any:
+    """An executor may deliver arrays as read-only, which to numba is another type."""
+    if isinstance(arrays, tuple):
+        return type(arrays)(*map(_writable, arrays))
+    return np.require(arrays, requirements=["C", "A", "W"])
 
 
 def advance_remotely(
     job: Job, block: Block, seconds: float
 ) -> tuple[Block, list[tuple[slice, NDArray[np.int64]]]]:
     """`advance` as a pure function, safe to repeat: also returns each run's new outputs."""
-    outputs = len(job.times)
+    outputs = len(job.plan.times)
     counts = np.zeros((len(block.runs), outputs, len(job.start)), dtype=np.int64)
     later = advance(job, block, counts, seconds)
     spans = map(slice, block.cursors(outputs), later.cursors(outputs))

@@ -2,21 +2,32 @@
 
 import math
 import secrets
+from collections.abc import Sequence
 from concurrent.futures import Executor
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from calox._errors import ModelError, check_integer, check_times, check_volume, unknown_name
-from calox._model import Network, check_model, initial_counts, require_events
+from calox._errors import Floats, ModelError, check_integer, check_times, check_volume, unknown_name
+from calox._model import (
+    Network,
+    check_model,
+    initial_counts,
+    require_events,
+    scheduled_counts,
+    stages,
+)
 from calox._simulation.blocks import Job
 from calox._simulation.choice import choose_method
-from calox._simulation.guards import Watch, allocate_counts
+from calox._simulation.compiled.layout import Ints, Plan
+from calox._simulation.guards import Watch, allocate_record
 from calox._simulation.program import write_program
 from calox._simulation.reactants import check_reactants
 from calox._simulation.runs import Runs
+from calox._simulation.walls import beyond, read_walls
 from calox._simulation.workers import run_all
 
-_METHODS = ("auto", "direct", "leap")
+_METHODS = ("auto", "direct", "leap", "sparse")
 
 
 def simulate(
@@ -27,14 +38,15 @@ def simulate(
     runs: int = 1,
     seed: int | None = None,
     method: str = "auto",
+    until: str | Sequence[str] | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Runs:
     """Draw exact samples of the master equation, with propensities :math:`V f(n / V)`.
 
-    For one method, run k depends only on the model, V, the seed and k: not on `times`, `runs`,
-    `workers` or `executor`.
+    For one method, run k depends only on the model, V, the seed, `until` and k: not on `times`,
+    `runs`, `workers` or `executor`. Every method follows the model's schedule exactly.
 
     Parameters
     ----------
@@ -47,10 +59,15 @@ def simulate(
         The number of independent runs.
     seed : int, optional
         By default one is drawn, and kept in the result.
-    method : {"auto", "direct", "leap"}
-        Both are exact. "direct" is Gillespie's method, and its cost grows as V. "leap" fires
-        many events in a step, and its cost grows as √V. "auto" chooses from the model, V and the
-        number of runs.
+    method : {"auto", "direct", "leap", "sparse"}
+        All are exact. "direct" is Gillespie's method, and its cost grows as V. "leap" fires
+        many events in a step, and its cost grows as √V. "sparse" is the direct method for large
+        networks, and its cost per event hardly grows with their size. "auto" chooses from the
+        model, V and the number of runs.
+    until : str or list of str, optional
+        Stops each run at the first event or change after which a species meets a comparison with
+        a concentration, such as ``"Z >= 1"``, or any of a list of them. The signs are ``<``,
+        ``<=``, ``>`` and ``>=``. `Runs.stopped` has the times, and the state holds from then on.
     workers : int, optional
         The number of threads; by default one for each core, within a container's CPU quota. With an
         executor, the number of its workers that the runs are to be shared among.
@@ -85,14 +102,32 @@ def simulate(
             "with Dask, pass client.get_executor()"
         )
     require_events(model)
-    start = initial_counts(model, volume, times[-1])
-    counts = allocate_counts(runs, len(times), len(start))
+    walls = read_walls(until, model, volume)
+    start, schedule = _in_counts(model, volume, times[-1])
+    record = allocate_record(runs, len(times), len(start))
+    parts = list(stages(model))
     if method == "auto":
         method = choose_method(model, volume, runs)
 
-    job = Job(write_program(model, volume), times, start, seed, method)
-    watch = Watch(model, volume, start, times[-1])
-    events = run_all(job, counts, watch, workers, executor, progress)
-    result = Runs(model, volume, times, counts, events, seed, method)
-    check_reactants(watch.kinetics, start, result)
+    if beyond(walls, start):
+        record.counts[:], record.stopped[:] = start, 0.0
+    else:
+        program = write_program([stage.model for stage in parts], volume, method, walls)
+        job = Job(program, Plan(times, schedule, program.constants, walls), start, seed, method)
+        run_all(job, record, Watch(parts, volume, job), workers, executor, progress)
+    result = Runs(model, volume, times, record.counts, record.events, seed, method, record.stopped)
+    check_reactants(parts, start, result)
     return result
+
+
+def _in_counts(model: Network, volume: float, duration: float) -> tuple[Ints, Floats]:
+    """The counts at time 0, and the later changes as the `schedule` of a `Plan`."""
+    start, resets = initial_counts(model, volume, duration), scheduled_counts(model, volume)
+    for name, count in resets.pop(0.0, {}).items():
+        start[model.index(name)] = count
+    schedule = np.full((len(resets) + 1, 1 + len(start)), -1.0)
+    schedule[:, 0] = [*resets, np.inf]
+    for row, counts in zip(schedule, resets.values(), strict=False):
+        for name, count in counts.items():
+            row[1 + model.index(name)] = count
+    return start, schedule

@@ -1,6 +1,9 @@
 """Stops a simulation that cannot end well, and says why."""
 
 import contextlib
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,19 +11,22 @@ from numpy.typing import NDArray
 from calox._deterministic import steps
 from calox._errors import Floats, ModelError
 from calox._machine import free_memory
-from calox._model import MAX_COUNT, VOLUME_MEANS, Kinetics, Network, natural_scales
-from calox._simulation.blocks import Block
-from calox._simulation.compiled.layout import COUNTS, EARLIER, RUN, TIME
+from calox._model import MAX_COUNT, VOLUME_MEANS, Kinetics, Network, Stage, natural_scales
+from calox._simulation.blocks import Block, Job
+from calox._simulation.compiled.layout import COUNTS, EARLIER, RUN, STAGE, TIME, Record
+from calox._simulation.walls import beyond
 
 _MANY = 1e5  # from here on the mean field says where a species is heading
+_STEPS_AHEAD = 5000  # of the mean field, in one stage
 
 
-def allocate_counts(runs: int, times: int, species: int) -> NDArray[np.int64]:
-    """The output array, or an error with its size if memory could not hold it."""
-    needed, free = 8 * runs * (times * species + 1), free_memory()
+def allocate_record(runs: int, times: int, species: int) -> Record:
+    """The output arrays, or an error with their size if memory could not hold them."""
+    needed, free = 8 * runs * (times * species + 2), free_memory()
     if needed <= free:
         with contextlib.suppress(MemoryError):
-            return np.zeros((runs, times, species), dtype=np.int64)
+            counts = np.zeros((runs, times, species), dtype=np.int64)
+            return Record(counts, np.zeros(runs, dtype=np.int64), np.full(runs, np.inf))
     raise ModelError(
         f"the output of {runs:,} runs × {times:,} times × {species} species needs "
         f"{needed / 1e9:,.1f} GB of memory, more than can be had (at most {free / 1e9:,.1f} GB); "
@@ -31,11 +37,12 @@ def allocate_counts(runs: int, times: int, species: int) -> NDArray[np.int64]:
 class Watch:
     """Looks at each block between slices, and raises `ModelError` for a run that went wrong."""
 
-    def __init__(self, model: Network, volume: float, start: NDArray[np.int64], end: float) -> None:
-        self.model, self.volume, self.end = model, volume, end
-        self.kinetics = Kinetics(model)
-        self.ceiling = min(MAX_COUNT, max(1e12, 1e3 * volume, 1e3 * start.max()))
-        self.alarm = np.maximum(_MANY, 10.0 * start)
+    def __init__(self, stages: list[Stage], volume: float, job: Job) -> None:
+        self.stages, self.model, self.volume = stages, stages[0].model, volume
+        self.end, self.walls = job.plan.times[-1], job.plan.walls
+        given = np.maximum(job.start, job.plan.schedule[:, 1:].max(axis=0))
+        self.ceiling = min(MAX_COUNT, max(1e12, 1e3 * volume, 1e3 * given.max()))
+        self.alarm = np.maximum(_MANY, 10.0 * given)
 
     def __call__(self, block: Block) -> None:
         if block.failed >= 0:
@@ -45,21 +52,20 @@ class Watch:
         for index in np.flatnonzero((counts > self.alarm[:, None]).any(axis=0)):
             grown = counts[:, index] > self.alarm
             if grown.any():
-                self._look_ahead(counts[:, index], grown, block.work[TIME, index])
+                now, stage = block.work[[TIME, STAGE], index]
+                self._look_ahead(counts[:, index], grown, now, self.stages[int(stage) :])
                 self.alarm[grown] = np.minimum(10 * counts[grown, index], self.ceiling)
 
-    def _look_ahead(self, counts: Floats, grown: NDArray[np.bool_], now: float) -> None:
+    def _look_ahead(
+        self, counts: Floats, grown: NDArray[np.bool_], now: float, ahead: list[Stage]
+    ) -> None:
         """Simulating an explosion up to the ceiling would take hours; the mean field is quick."""
-        future = counts
-        if now < self.end:
-            path = steps(self.kinetics, counts / self.volume, self.end - now, tolerance=1e-6)
-            with contextlib.suppress(ModelError):
-                for _, solver in zip(range(5000), path, strict=False):
-                    future = np.maximum(future, solver.y * self.volume)
-                    if future[grown].max() > self.ceiling:
-                        break
+        # A long schedule is slow to follow, so first see whether the present stage gives cause.
+        future = self._highest(counts, grown, now, [replace(ahead[0], end=np.inf)])
+        if len(ahead) > 1 and future[grown].max() > self.ceiling:
+            future = self._highest(counts, grown, now, ahead)
         for i in np.flatnonzero(grown & (future > self.ceiling))[:1]:
-            if self._is_volume_to_blame(counts, i, self.end - now):
+            if self._is_volume_to_blame(ahead[0].model, counts, i, self.end - now):
                 raise ModelError(
                     f"volume {self.volume:g} is out of range: {self.model.species[i]} would pass "
                     f"the limit of {MAX_COUNT:g} molecules. Mind that {VOLUME_MEANS}. For so many "
@@ -71,26 +77,42 @@ class Watch:
                 f"before t = {self.end:.6g}"
             )
 
-    def _is_volume_to_blame(self, counts: Floats, species: int, duration: float) -> bool:
+    def _highest(
+        self, counts: Floats, grown: NDArray[np.bool_], now: float, ahead: list[Stage]
+    ) -> Floats:
+        """The most of each species in the mean field, until it meets a threshold or the ceiling."""
+        highest = counts
+        with contextlib.suppress(ModelError):
+            for x in _mean_field(ahead, counts / self.volume, now, self.end):
+                if beyond(self.walls, x * self.volume):
+                    break
+                highest = np.maximum(highest, x * self.volume)
+                if highest[grown].max() > self.ceiling:
+                    break
+        return highest
+
+    def _is_volume_to_blame(
+        self, model: Network, counts: Floats, species: int, duration: float
+    ) -> bool:
         """Whether the limit is a concentration that is ordinary for this model."""
         if self.ceiling < MAX_COUNT:
             return False
-        steady_gain = self.kinetics.velocity(counts / self.volume)[species] * duration
-        ordinary = max(steady_gain, *self.model.initial.values(), *natural_scales(self.model))
+        steady_gain = Kinetics(model).velocity(counts / self.volume)[species] * duration
+        ordinary = max(steady_gain, *model.initial.values(), *natural_scales(model))
         return bool(MAX_COUNT / self.volume < 1e3 * ordinary)
 
     def _failure(self, lane: Floats, run: int) -> ModelError:
-        size = len(self.alarm)
+        size, kinetics = len(self.alarm), Kinetics(self.stages[int(lane[STAGE])].model)
         after, before = lane[COUNTS : COUNTS + size], lane[COUNTS + size :]
         state = before / self.volume
-        rates = self.kinetics.propensities(before, self.volume)
+        rates = kinetics.propensities(before, self.volume)
         if np.isnan(lane[TIME]):
             worst = int(np.argmin(np.where(np.isfinite(rates), rates, -np.inf)))
             when = f"at t = {lane[EARLIER]:.6g} in run {run}"
-            return self.kinetics.bad_rate(worst, state, when, volume=self.volume)
-        counts = self.kinetics.describe(before)
+            return kinetics.bad_rate(worst, state, when, volume=self.volume)
+        counts = kinetics.describe(before)
         where = f"at t = {-lane[TIME]:.6g} in run {run}, with counts {counts}"
-        matches = (after - before == self.kinetics.stoichiometry.T).all(axis=1)
+        matches = (after - before == kinetics.stoichiometry.T).all(axis=1)
         reaction = self.model.reactions[int(np.argmax(np.where(matches, rates, -np.inf)))]
         name = self.model.species[int(np.argmin(after))]
         advice = f"a rate is the whole law, such as k*{name}, and not just its constant"
@@ -100,3 +122,18 @@ class Watch:
             f"reaction {reaction.label} would make the count of {name} negative {where}. "
             f"Its rate must be zero when there is too little {name}: {advice}"
         )
+
+
+def _mean_field(ahead: list[Stage], x: Floats, now: float, end: float) -> Iterator[Floats]:
+    """The state after each step from `now`, which lies in the first of the stages."""
+    for stage in itertools.takewhile(lambda stage: stage.begin < end, ahead):
+        if stage is not ahead[0]:
+            now, x = stage.begin, stage.reset(x)
+        if (duration := min(stage.end, end) - now) > 0:
+            for count, solver in enumerate(
+                steps(Kinetics(stage.model), x, duration, tolerance=1e-6)
+            ):
+                if count == _STEPS_AHEAD:
+                    return
+                x = solver.y
+                yield x

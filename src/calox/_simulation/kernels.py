@@ -2,11 +2,12 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import sys
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -42,29 +43,48 @@ def _folder() -> Path:
     return Path(root).absolute() / _release()
 
 
+@contextlib.contextmanager
+def _configured(setting: str, value: object) -> Iterator[None]:
+    """Change a setting of numba for a moment. The caller holds its compiler's lock."""
+    before = getattr(numba.config, setting)
+    setattr(numba.config, setting, value)
+    try:
+        yield
+    finally:
+        setattr(numba.config, setting, before)
+
+
 def _with_cache(
     stem: str, build: Callable[[bool], Any], prepare: Callable[[], object] = bool
 ) -> Any:
     """`build(True)` with numba's cache pointed at ours, or `build(False)` if that fails."""
-    before = numba.config.CACHE_DIR
     try:
         _folder().mkdir(parents=True, exist_ok=True)
         prepare()
         if os.access(_folder(), os.W_OK):  # else numba would write beside our sources
-            numba.config.CACHE_DIR = str(_folder())
-            return build(True)
+            with _configured("CACHE_DIR", str(_folder())):
+                return build(True)
     except Exception:  # a read-only disk, a full one or a damaged entry, each with its own error
         with contextlib.suppress(OSError):
             for index in _folder().glob(f"*/{stem}.*.nbi"):
                 index.unlink()  # so that the next process makes the entry anew
-    finally:
-        numba.config.CACHE_DIR = before
     return build(False)
+
+
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """numba makes so many objects that looking for garbage would take an eighth of its time."""
+    before = gc.get_threshold()
+    gc.set_threshold(100 * before[0], *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def _once(key: object, build: Callable[[], Any]) -> Any:
     if key not in _compiled:
-        with global_compiler_lock:
+        with global_compiler_lock, _rare_collections():
             if key not in _compiled:
                 _compiled[key] = build()
     return _compiled[key]
@@ -102,7 +122,10 @@ def driver(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable
 
     def jit(cache: bool) -> Any:
         signature = tuple(map(numba.typeof, arguments))
-        return numba.njit(signature, cache=cache, nogil=True, error_model="numpy")(function)
+        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+        # Its loops are short, so vectorising them would only slow down the compiler.
+        with _configured("LOOP_VECTORIZE", 0):
+            return numba.njit(signature, cache=cache, **options)(function)
 
     stem = function.__module__.rpartition(".")[2]
     compiled: Callable[..., Any] = _once(function, lambda: _with_cache(stem, jit))

@@ -1,6 +1,8 @@
 """Writes the source of a model's kernels. Values of V and the parameters are not part of it."""
 
 import functools
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,67 +13,81 @@ from calox._model import (
     Formulas,
     Network,
     has_pole,
-    in_working_unit,
-    indexed,
+    in_one_working_unit,
+    indexed_for_all,
     never_negative,
     rate_on_counts,
     regular_at_zero,
 )
-from calox._simulation.compiled.layout import COUNTS, DUE, EARLIER, STREAM, STRIDE, TIME
+from calox._simulation.compiled.layout import COUNTS, DUE, EARLIER, STREAM, STRIDE, TIME, Graph
 from calox._simulation.formulas import Code, otherwise
+from calox._simulation.graph import Change, write_graph
 
-Change = tuple[int, ...]
+_SPARSE_OVERHEAD = 100  # the operations of an event, apart from its updates
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """All that a worker needs to know of a model.
-
-    Reactions that make the same change are merged into one channel, which leaves the process
-    as it is. Each source defines ``kernel(data, constants, a, b) -> int``.
+    """All that a worker needs to know of a model, for one method.
 
     Attributes
     ----------
-    sweep
-        Fires one event in each of the first `a` lanes of `data`, up to `b` times, stopping once a
-        lane has passed its next output or failed. Returns how many times.
-    rates
-        `data` holds the counts, and receives each channel's propensity after them.
-    bounds
-        `data` holds a box's lowest and highest counts, and receives each channel's lowest and
-        highest propensity after them. Returns 0 unless every rate is surely valid in the box.
-    changes : ndarray (channels, species)
-    constants
-        The parameters, then V, in the working unit of `in_working_unit`.
+    sources
+        Each defines ``kernel(data, constants, a, b) -> int``. They are the sweep of `_Writer` for
+        the direct method, all its three for leaps, and that of `write_graph` for the sparse method.
+    tables
+        For the sparse method its graph, and else the change of each channel (channels, species).
+    constants : ndarray (stages, ...)
+        The parameters, then V, in the working unit of `in_one_working_unit`. Then 1/V for the
+        sparse method, or else the two walls of each species that has one.
     cost
         The rough number of operations in one event.
     """
 
-    sweep: str
-    rates: str
-    bounds: str
-    changes: Floats
+    sources: tuple[str, ...]
+    tables: Floats | Graph
     constants: Floats
     cost: int
 
 
-def write_program(model: Network, volume: float) -> Program:
-    """The program that simulates `model` in `volume`."""
-    written, values = indexed(model, map(rate_on_counts, model.reactions))
+def write_program(models: Sequence[Network], volume: float, method: str, walls: Floats) -> Program:
+    """The program that simulates a model in `volume`, given its form in each stage."""
+    formulas, constants = _rates(models, volume)
+    changes = tuple(map(tuple, models[0].stoichiometry.T.astype(int).tolist()))
+    parameters = constants.shape[1] - 1
+    if method == "sparse":
+        source, graph = write_graph(formulas, changes, parameters)
+        cost = _SPARSE_OVERHEAD + 10 * int(np.diff(graph.stale_rates.start).max())
+        return Program((source,), graph, np.c_[constants, 1 / constants[:, -1]], cost)
+    watched = np.flatnonzero((walls[0] > 0) | (walls[1] < np.inf))
+    writer = _writer(formulas, changes, parameters, tuple(watched.tolist()))
+    sources = (writer.sweep, writer.rates, writer.bounds) if method == "leap" else (writer.sweep,)
+    constants = np.c_[constants, np.tile(walls.T[watched].ravel(), (len(constants), 1))]
+    table = np.array(list(writer.channels), dtype=float)
+    return Program(sources, table, constants, writer.sweep.count("\n"))
+
+
+def _rates(models: Sequence[Network], volume: float) -> tuple[Formulas, Floats]:
+    """Each propensity over V as an indexed formula, and each stage's parameters followed by V."""
+    written, values = indexed_for_all(models, map(rate_on_counts, models[0].reactions))
     respelt = {j: regular_at_zero(rate) for j, rate in enumerate(written) if has_pole(rate)}
-    scaled = in_working_unit(model, (*written, *respelt.values()), values)
+    scaled = in_one_working_unit(models[0], (*written, *respelt.values()), values)
     formulas = list(scaled.formulas[: len(written)])
     for j, regular in zip(respelt, scaled.formulas[len(written) :], strict=True):
         formulas[j] = otherwise(formulas[j], regular)
-    changes = tuple(tuple(int(n) for n in column) for column in model.stoichiometry.T)
-    writer = _writer(tuple(formulas), changes, len(scaled.values))
-    table = np.array(list(writer.channels), dtype=float)
-    constants = np.append(scaled.values, volume * scaled.unit)
-    return Program(*writer.sources, table, constants, writer.sources[0].count("\n"))
+    return tuple(formulas), np.c_[scaled.values, np.full(len(models), volume * scaled.unit)]
 
 
 class _Writer:
-    def __init__(self, formulas: Formulas, changes: tuple[Change, ...], parameters: int) -> None:
+    """Reactions that make the same change are merged into one channel, which changes no law."""
+
+    def __init__(
+        self,
+        formulas: Formulas,
+        changes: tuple[Change, ...],
+        parameters: int,
+        watched: tuple[int, ...],
+    ) -> None:
         self.channels: dict[Change, list[sp.Expr]] = {}
         for change, formula in zip(changes, formulas, strict=True):
             self.channels.setdefault(change, []).append(formula)
@@ -80,7 +96,7 @@ class _Writer:
         self.doubtful = [formula for formula in formulas if not never_negative(formula)]
         self.header = [f"p{i} = constants[{i}]" for i in range(parameters)]
         self.header += [f"volume = constants[{parameters}]", "dilution = 1.0 / volume"]
-        self.sources = self.sweep(), self.rates(), self.bounds()
+        self.walls = {i: parameters + 1 + 2 * k for k, i in enumerate(watched)}
 
     def function(self, body: list[str]) -> str:
         lines = ["def kernel(data, constants, a, b):", *_indent(self.header + body)]
@@ -89,7 +105,13 @@ class _Writer:
     def channel_rates(self, code: Code) -> list[str]:
         return [code.fold("{} + {}", map(code.value, rates)) for rates in self.channels.values()]
 
+    @functools.cached_property
     def sweep(self) -> str:
+        """Fires one event in each of the first `a` lanes of `data`, up to `b` times.
+
+        It stops once a lane passes what is due, crosses a wall or fails. Returns how many times.
+        """
+
         def cell(row: int) -> str:
             return f"data[{row * STRIDE} + lane]"
 
@@ -106,7 +128,7 @@ class _Writer:
             emit(f"x{i} = n{i} * dilution")
 
         rates = self.channel_rates(code)
-        edges = [code.fold("{} + {}", rates[: k + 1]) for k in range(len(rates))]
+        edges = list(itertools.accumulate(rates, lambda edge, rate: code.let(f"{edge} + {rate}")))
         emit(f"total = abs({edges[-1]})")  # minus zero would send the clock backwards
         emit("valid = total < np.inf")
         for formula in self.doubtful:
@@ -125,22 +147,37 @@ class _Writer:
                 emit(f"{cell(COUNTS + i)} = {code.let(f'n{i} + {jump}')}")
                 emit(f"negative |= {code.let(f'n{i} + {jump}')} < 0.0")
 
+        for i in self.walls:
+            inside = f"(floor{i} <= {cell(COUNTS + i)}) & ({cell(COUNTS + i)} <= ceiling{i})"
+            emit(f"{cell(DUE)} = select({inside}, {cell(DUE)}, -1.0)")
         emit(f"{cell(EARLIER)} = {cell(TIME)}")
         emit(f"time = {cell(TIME)} - log(to_uniform(first)) * dilution / total")
         emit(f"{cell(TIME)} = select(valid, select(negative, -time, time), np.nan)")
         emit(f"calm &= valid & (time <= {cell(DUE)}) & (not negative)")
         lanes = ["calm = True", "for lane in range(a):", *_indent(code.lines)]
         stop = ["if not calm:", "    return step + 1"]
-        return self.function(["for step in range(b):", *_indent(lanes + stop), "return b"])
+        walls = [
+            f"floor{i}, ceiling{i} = constants[{k}], constants[{k + 1}]"
+            for i, k in self.walls.items()
+        ]
+        return self.function([*walls, "for step in range(b):", *_indent(lanes + stop), "return b"])
 
+    @functools.cached_property
     def rates(self) -> str:
+        """`data` holds the counts, and receives each channel's propensity after them."""
         code = Code()
         code.lines += [f"x{i} = data[{i}] * dilution" for i in self.species]
         for k, rate in enumerate(self.channel_rates(code)):
             code.lines.append(f"data[{self.size + k}] = volume * {rate}")
         return self.function([*code.lines, "return 1"])
 
+    @functools.cached_property
     def bounds(self) -> str:
+        """`data` holds a box's lowest and highest counts, and receives more after them.
+
+        That is each channel's lowest propensity, and then each one's highest. Returns 0 unless
+        every rate is surely valid in the box.
+        """
         code = Code()
         emit = code.lines.append
         for i in self.species:

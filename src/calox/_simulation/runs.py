@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calox._errors import Floats, ModelError, require_extra, warn
-from calox._model import Kinetics, Network, lookup
+from calox._model import Network, lookup, observe
 from calox._results import Result
 
 
@@ -29,11 +29,14 @@ class Runs(Result):
     counts : ndarray of int64 (runs, times, species)
         Numbers of molecules.
     events : ndarray of int64 (runs,)
-        How many reactions fired in each run, up to the last time.
+        How many reactions fired in each run, up to the last time or until it stopped.
     seed : int
         Repeats these runs, also when none was given.
     method : str
-        The one that was used: "direct" or "leap".
+        The one that was used: "direct", "leap" or "sparse".
+    stopped : ndarray (runs,)
+        The exact time at which each run met a threshold of ``until``, or infinity if it had not by
+        the last time.
     """
 
     model: Network
@@ -43,6 +46,16 @@ class Runs(Result):
     events: NDArray[np.int64]
     seed: int
     method: str
+    stopped: Floats = None  # type: ignore[assignment]  # none was, unless it is given
+
+    def __post_init__(self) -> None:
+        if self.stopped is None:
+            vars(self)["stopped"] = np.full(len(self.counts), np.inf)
+        super().__post_init__()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)  # which has no `stopped` in a pickle of calox 0.1
+        self.__post_init__()
 
     def __getitem__(self, name: str) -> Floats:
         return concentrations(self, name)
@@ -72,6 +85,7 @@ class Runs(Result):
                 run: np.arange(len(self.counts)),
                 time: self.times,
                 unused("events"): (run, self.events),
+                unused("stopped"): (run, self.stopped),
             },
             attrs={"volume": self.volume, "seed": self.seed, "method": self.method},
         )
@@ -85,16 +99,16 @@ def concentrations(runs: Runs, name: str, first: int = 0, consequence: str = "")
         return counts[..., model.index(name)] / runs.volume
     formula = model.observables[name]
     state = np.moveaxis(counts, -1, 0) / runs.volume
-    values = np.asarray(Kinetics(model, [formula]).rates(state)[0])
+    values = np.asarray(observe(model, [formula], runs.times[first:], state)[0])
     if (faulty := ~np.isfinite(values)).any():
         run, time = np.unravel_index(faulty.argmax(), faulty.shape)
-        known = {**model.parameters, **dict(zip(model.species, state[:, run, time], strict=True))}
-        read = sorted(symbol.name for symbol in formula.free_symbols)
+        read, when = sorted(formula.free_symbols, key=str), runs.times[[first + time]]
+        causes = observe(model, read, when, state[:, run, [time]])[:, 0]
         warn(
             f"the observable {name!r} is not finite at {faulty.sum()} of {faulty.size} points"
-            f"{consequence}. The first is in run {run} at t = {runs.times[first + time]:g}, where "
+            f"{consequence}. The first is in run {run} at t = {when[0]:g}, where "
             f"{formula} is {values[run, time]} because "
-            + ", ".join(f"{symbol} = {known[symbol]:g}" for symbol in read)
+            + ", ".join(f"{symbol} = {cause:g}" for symbol, cause in zip(read, causes, strict=True))
         )
     return values
 

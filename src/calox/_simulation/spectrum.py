@@ -93,6 +93,7 @@ def estimate_spectrum(
     power in some octave by half or more. On a lone run of a hundred samples or more, its rate of
     false alarms is about 0.002 for a random walk, and less for faster noise or more runs. A run
     that is one smooth drift, or that leaves a state for good, cannot be told from a transient.
+    It also warns if a schedule changes the model during the record, or a threshold stopped a run.
     """
     check_type("runs", runs, Runs, "pass the result of calox.simulate")
     discard = check_number("discard", discard)
@@ -115,6 +116,7 @@ def estimate_spectrum(
         )
 
     signal = concentrations(runs, species, first, ", so neither is its spectrum")
+    _warn_of_experiment(runs, times)
     with np.errstate(invalid="ignore", over="ignore"):  # our own warnings name the cause
         omega, powers = _periodograms(signal, interval, length)
         powers *= runs.volume
@@ -131,6 +133,20 @@ def estimate_spectrum(
     elif np.isfinite(signal).all():
         warn(f"the spectrum of {species!r} overflows, as its values reach {abs(signal).max():.3g}")
     return estimate
+
+
+def _warn_of_experiment(runs: Runs, times: Floats) -> None:
+    if changes := [time for time in runs.model.schedule if times[0] < time <= times[-1]]:
+        warn(
+            "the schedule changes the model during the record, so this is no stationary spectrum, "
+            f"and holds the response to those changes too. For the noise alone, pass discard="
+            f"{changes[-1]:.12g} or more, or simulate model.with_schedule({{}})"
+        )
+    if stopped := np.count_nonzero(runs.stopped < times[-1]):
+        warn(
+            f"{stopped} of the runs stopped at a threshold, and their states hold from then on, so "
+            "this is not the spectrum of the model. Simulate without until"
+        )
 
 
 def _interval(times: Floats) -> float:

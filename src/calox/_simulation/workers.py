@@ -6,13 +6,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from calox._machine import usable_cores
 from calox._progress import progress_bar
 from calox._simulation.blocks import Block, Job, advance, advance_remotely, new_block
-from calox._simulation.compiled.layout import LANES, TIME, VECTOR
+from calox._simulation.compiled.layout import LANES, TIME, VECTOR, Record
 
 _THREAD_SECONDS = 0.1
 _REMOTE_SECONDS = 0.5
@@ -31,15 +28,14 @@ def split(runs: int, workers: int, method: str) -> Iterator[range]:
 
 def run_all(
     job: Job,
-    counts: NDArray[np.int64],
+    record: Record,
     inspect: Callable[[Block], None],
     workers: int | None,
     executor: Executor | None,
     progress: bool | None,
-) -> NDArray[np.int64]:
-    """Fill `counts` and return the events of each run. `inspect` sees each block after a slice."""
-    runs, end = len(counts), job.times[-1]
-    events = np.zeros(runs, dtype=np.int64)
+) -> None:
+    """Fill the `record` of all runs. `inspect` sees each block after a slice."""
+    counts, runs, end = record.counts, len(record.counts), job.plan.times[-1]
     shares = workers or usable_cores()
     pool = executor or ThreadPoolExecutor(shares, thread_name_prefix="calox")
     waiting = split(runs, shares, job.method)
@@ -58,7 +54,8 @@ def run_all(
         if executor:
             for run, (span, values) in zip(block.runs, future.result()[1], strict=True):
                 counts[run, span] = values
-        events[block.runs.start : block.runs.stop] = block.events
+        rows = slice(block.runs.start, block.runs.stop)
+        record.events[rows], record.stopped[rows] = block.events, block.stopped
         return block
 
     def runs_left(block: Block) -> float:
@@ -70,7 +67,7 @@ def run_all(
                 for indices in itertools.islice(waiting, in_flight - len(pending)):
                     submit(new_block(job, indices))
                 if not pending:
-                    return events
+                    return
                 # With a timeout, since on Windows an endless wait is deaf to Ctrl-C.
                 for future in wait(pending, timeout=0.2, return_when=FIRST_COMPLETED).done:
                     before, block = pending.pop(future), collect(future)

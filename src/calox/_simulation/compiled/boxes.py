@@ -6,12 +6,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from calox._errors import Floats
-from calox._simulation.compiled.direct import Ints, Run
-from calox._simulation.compiled.layout import HORIZON, STRIDE
+from calox._simulation.compiled.course import Run
+from calox._simulation.compiled.layout import HORIZON, STRIDE, Ints
 from calox._simulation.compiled.primitives import Kernel, Pointer, inlined, pointer
 
 _MOST_EVENTS = 1e6  # in one step, so that Python gets control back soon
 _RARE = 0.25  # events per horizon, below which a channel is not worth a Poisson variate
+_APPROACH = 0.6  # of the way to a threshold, which one step's gains or losses may cover
 
 
 class Leap(NamedTuple):
@@ -21,7 +22,6 @@ class Leap(NamedTuple):
     start: Pointer  # channel c changes species[k] by amount[k], for start[c] <= k < start[c + 1]
     species: Pointer
     amount: Pointer
-    constants: Pointer
     state: Pointer  # counts, then propensities: the data of the rates kernel
     box: Pointer  # lowest counts, highest counts, sure rates, highest rates: that of bounds
     centre: Pointer
@@ -31,26 +31,25 @@ class Leap(NamedTuple):
     down: Pointer
 
 
-Tables: TypeAlias = tuple[Ints, Ints, Floats, Floats, Floats]
+Tables: TypeAlias = tuple[Ints, Ints, Floats, Floats]
 
 
-def make_tables(changes: Floats, constants: Floats) -> Tables:
+def make_tables(changes: Floats) -> Tables:
     """The arrays behind a `Leap`, for a model whose channels make `changes`."""
     rows, species = np.nonzero(changes)
     start = np.searchsorted(rows, np.arange(len(changes) + 1)).astype(np.int64)
     # A spare row at each end, so that no cache line is shared with another thread.
     scratch = np.zeros((9, 2 * sum(changes.shape) + 16))[1:-1]
-    return start, species.astype(np.int64), changes[rows, species], constants.copy(), scratch
+    return start, species.astype(np.int64), changes[rows, species], scratch
 
 
 @inlined
 def open_tables(tables: Tables) -> Leap:
     """Pointers into the tables, valid for as long as the caller holds those."""
-    start, species, amount, constants, s = tables
+    start, species, amount, s = tables
     return Leap(
-        len(start) - 1, pointer(start), pointer(species), pointer(amount), pointer(constants),
-        pointer(s[0]), pointer(s[1]), pointer(s[2]), pointer(s[3]), pointer(s[4]), pointer(s[5]),
-        pointer(s[6]),
+        len(start) - 1, pointer(start), pointer(species), pointer(amount), pointer(s[0]),
+        pointer(s[1]), pointer(s[2]), pointer(s[3]), pointer(s[4]), pointer(s[5]), pointer(s[6]),
     )  # fmt: skip
 
 
@@ -65,7 +64,7 @@ def place_box(
     room, maybes, least_gain = tuning
     size, channels = run.size, leap.channels
     sure, most = 2 * size, 2 * size + channels
-    rates(leap.state, leap.constants, 0, 0)
+    rates(leap.state, run.constants, 0, 0)
     total = 0.0
     for c in range(channels):
         total += leap.state[size + c]
@@ -86,15 +85,23 @@ def place_box(
                 leap.up[i] += expected * max(amount, 0.0)
                 leap.down[i] += expected * max(-amount, 0.0)
                 leap.play[i] = max(leap.play[i], abs(amount))
+    # A step that might cross a threshold has to be played event by event, so shorten it.
+    share = 1.0
     for i in range(size):
-        largest_jump, up, down = leap.play[i], leap.up[i], leap.down[i]
+        if run.walls[i] > 0.0:
+            share = min(share, _APPROACH * (leap.state[i] - run.walls[i] + 1) / leap.down[i])
+        share = min(share, _APPROACH * (run.walls[size + i] + 1 - leap.state[i]) / leap.up[i])
+    horizon *= share
+
+    for i in range(size):
+        largest_jump, up, down = leap.play[i], share * leap.up[i], share * leap.down[i]
         leap.centre[i] = leap.state[i]
         leap.play[i] = room * 0.25 * min(up, down)
         below = room * (1.02 * down + 2.0 * math.sqrt(largest_jump * down)) + leap.play[i]
         above = room * (1.02 * up + 2.0 * math.sqrt(largest_jump * up)) + leap.play[i]
-        leap.box[i] = max(leap.state[i] - np.ceil(below), 0.0)
-        leap.box[size + i] = leap.state[i] + np.ceil(above)
-    if not bounds(leap.box, leap.constants, 0, 0):
+        leap.box[i] = max(leap.state[i] - np.ceil(below), run.walls[i])
+        leap.box[size + i] = min(leap.state[i] + np.ceil(above), run.walls[size + i])
+    if not bounds(leap.box, run.constants, 0, 0):
         run.lane[HORIZON * STRIDE] = horizon / 2
         return 0.0, 0.0
 

@@ -3,7 +3,8 @@
 Inside a box each propensity a lies between lo and hi. A channel is then the sum of a *sure* Poisson
 process of rate lo, which ignores the state, and a *maybe* process of rate hi − lo whose events are
 kept with probability (a − lo) / (hi − lo). Between maybe events only the number of sure events
-matters, unless some order of them could leave the box.
+matters, unless some order of them could leave the box. A box lies inside the thresholds, so
+to cross one is to leave the box. A step ends at the next change of the schedule, at the latest.
 
 Runs leap one at a time, in lane 0. No random number of a run's own stream depends on the outputs.
 """
@@ -12,9 +13,9 @@ import math
 
 from calox._errors import Floats
 from calox._simulation.compiled.boxes import Leap, Tables, open_tables, place_box
-from calox._simulation.compiled.direct import (
-    Ints,
+from calox._simulation.compiled.course import (
     Run,
+    arrive,
     move_cursor,
     record_before,
     retire,
@@ -32,42 +33,45 @@ from calox._simulation.compiled.layout import (
     STREAM,
     STRIDE,
     TIME,
+    Plan,
+    Record,
 )
 from calox._simulation.compiled.poisson import poisson
-from calox._simulation.compiled.primitives import Kernel, from_bits, inlined, to_bits
-from calox._simulation.compiled.streams import State, log, side_stream, uniform
+from calox._simulation.compiled.primitives import Kernel, from_bits, inlined
+from calox._simulation.compiled.streams import State, load_stream, log, side_stream, uniform
 
 _STEPS_PER_BOX = 256
 _DIRECT_STEPS = 128
-_LEFT_BOX = 3
+_LEFT_BOX = -1
 
 
 def advance(
     work: Floats,
     active: int,
     budget: int,
+    plan: Plan,
+    record: Record,
     sweep: Kernel,
     rates: Kernel,
     bounds: Kernel,
     tables: Tables,
     tuning: tuple[float, float, float],
-    times: Floats,
-    counts: Ints,
-    events: Ints,
 ) -> tuple[int, int]:
     """Work for as long as `budget` direct steps take. Returns as `direct.advance` does."""
     leap = open_tables(tables)
     while active and budget > 0:
-        run = run_in(work, 0, times, counts)
+        run = run_in(work, 0, plan, record)
         for i in range(run.size):
             leap.state[i] = run.lane[(COUNTS + i) * STRIDE]
         horizon, maybe = place_box(run, leap, rates, bounds, tuning)
         if horizon:
             status, spent = _leap_in_box(run, leap, rates, horizon, maybe)
+            if status == RUNNING:
+                status = arrive(run)
         else:
             status, spent = RUNNING, 0
             while status == RUNNING and spent < _DIRECT_STEPS:
-                done = sweep(run.lane, leap.constants, 1, _DIRECT_STEPS - spent)
+                done = sweep(run.lane, run.constants, 1, _DIRECT_STEPS - spent)
                 spent += done
                 run.lane[EVENTS * STRIDE] += done
                 status = settle(run)
@@ -75,7 +79,7 @@ def advance(
         if status == FAILED:
             return active, 0
         if status == FINISHED:
-            active = retire(work, 0, active, events)
+            active = retire(work, 0, active, record)
     return active, -1
 
 
@@ -86,17 +90,15 @@ def _leap_in_box(
     """Step until the state strays from the centre. Returns the status and the work spent."""
     size, channels = run.size, leap.channels
     x, box, sure = leap.state, leap.box, 2 * run.size
-    stream = (
-        to_bits(run.lane[STREAM * STRIDE]),
-        to_bits(run.lane[(STREAM + 1) * STRIDE]),
-        to_bits(run.lane[(STREAM + 2) * STRIDE]),
-        to_bits(run.lane[(STREAM + 3) * STRIDE]),
-    )
+    stream, change = load_stream(run.lane), run.change[0]
     status, spent, mean_wait = RUNNING, 0, 1.0 / maybe
     for _ in range(_STEPS_PER_BOX):
         u, stream = uniform(stream)
         wait = -log(u) * mean_wait
         span = min(wait, horizon)
+        end = run.lane[TIME * STRIDE] + span
+        if end >= change:
+            span, end = change - run.lane[TIME * STRIDE], change
         for c in range(channels):
             leap.drawn[c] = 0.0
             if box[sure + c] > 0.0:
@@ -116,22 +118,22 @@ def _leap_in_box(
 
         spent += 8
         if confined:
-            if run.lane[DUE * STRIDE] < run.lane[TIME * STRIDE] + span:
+            if run.lane[DUE * STRIDE] < end:
                 spent += int(number) // 8
-                status = _record_within(run, leap, span, side_stream(stream))
+                status = _record_within(run, leap, span, end, side_stream(stream))
             if status == RUNNING:
                 for i in range(size):
                     x[i] += leap.up[i] - leap.down[i]
-                run.lane[TIME * STRIDE] += span
+                run.lane[TIME * STRIDE] = end
                 run.lane[EVENTS * STRIDE] += number
         else:
             spent += int(number)
-            status, stream = _play_singly(run, leap, span, number, stream)
-        if status != RUNNING:
+            status, stream = _play_singly(run, leap, end, number, stream)
+        if status != RUNNING or end == change:
             break
 
         if wait < horizon:
-            rates(x, leap.constants, 0, 0)
+            rates(x, run.constants, 0, 0)
             u, stream = uniform(stream)
             excess, chosen = u * maybe, 0
             for c in range(channels):
@@ -176,14 +178,13 @@ def _fire(run: Run, leap: Leap, channel: int) -> int:
 
 @inlined
 def _play_singly(
-    run: Run, leap: Leap, span: float, number: float, stream: State
+    run: Run, leap: Leap, end: float, number: float, stream: State
 ) -> tuple[int, State]:
     """Fire the step's sure events in a random order, at uniform times, up to the first exit.
 
     An exit is a stopping time, so dropping what follows it leaves the law exact. Drawing the step
     again, or clipping it, would not.
     """
-    end = run.lane[TIME * STRIDE] + span
     while True:
         time = end
         if number > 0:
@@ -207,11 +208,11 @@ def _play_singly(
 
 
 @inlined
-def _record_within(run: Run, leap: Leap, span: float, side: State) -> int:
+def _record_within(run: Run, leap: Leap, span: float, end: float, side: State) -> int:
     """Write the outputs inside a confined step, by giving each of its events a uniform time."""
     start, times, counts, size = run.lane[TIME * STRIDE], run.times, run.counts, run.size
     first = last = int(run.lane[CURSOR * STRIDE])
-    while last < run.outputs and times[last] < start + span:
+    while last < run.outputs and times[last] < end:
         last += 1
     recorded = 0
     for c in range(leap.channels):

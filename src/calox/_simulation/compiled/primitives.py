@@ -34,9 +34,23 @@ def _instruction(signature: Any, build: Callable[..., Any]) -> Callable[..., Any
 _double = types.float64
 to_bits = _instruction(types.uint64(_double), lambda ir, x, kind: ir.bitcast(x, kind))
 from_bits = _instruction(_double(types.uint64), lambda ir, x, kind: ir.bitcast(x, kind))
+# For an index, `int` would do, but takes numba a tenth of a second to compile.
+whole = _instruction(types.int64(_double), lambda ir, x, kind: ir.fptosi(x, kind))
 select = _instruction(_double(types.boolean, _double, _double), lambda ir, *x: ir.select(*x[:3]))
 # Asked for by name, so that scalar and vector code round alike and a run is the same in any lane.
 fma = _instruction(_double(_double, _double, _double), lambda ir, *x: ir.fma(*x[:3]))
+
+
+def _mark_small(_: Any) -> tuple[Any, Callable[..., Any]]:
+    def lower(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), lower
+
+
+# Tells LLVM not to unroll the caller's loops, which in bookkeeping costs more than it ever saves.
+keep_small: Callable[[], None] = intrinsic(_mark_small)
 
 
 def _address(_: Any, array: Any) -> tuple[Any, Callable[..., Any]]:

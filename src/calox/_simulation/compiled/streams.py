@@ -8,7 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from calox._simulation.compiled.primitives import fma, from_bits, inlined, to_bits
+from calox._simulation.compiled.layout import STREAM, STRIDE
+from calox._simulation.compiled.primitives import Pointer, fma, from_bits, inlined, to_bits
 
 Bits: TypeAlias = np.uint64
 State: TypeAlias = tuple[Bits, Bits, Bits, Bits]
@@ -62,6 +63,17 @@ def uniform(state: State) -> tuple[float, State]:
     """A uniform variate, and the state after it."""
     bits, state = next_bits(state)
     return to_uniform(bits), state
+
+
+@inlined
+def load_stream(lane: Pointer) -> State:
+    """The state that a lane holds."""
+    return (
+        to_bits(lane[STREAM * STRIDE]),
+        to_bits(lane[(STREAM + 1) * STRIDE]),
+        to_bits(lane[(STREAM + 2) * STRIDE]),
+        to_bits(lane[(STREAM + 3) * STRIDE]),
+    )
 
 
 @inlined
