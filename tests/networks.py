@@ -62,6 +62,19 @@ def ring(size):
     return calox.Network(reactions, {}, {f"X{i}": 20 for i in range(size)})
 
 
+def star(size):
+    """Most reactions read one species and change it, so an event leaves few rates as they were."""
+    reactions = [("-> H", "50"), ("H ->", "H")]
+    for x in (f"X{i}" for i in range(size)):
+        reactions += [(f"H -> {x}", f"H / (20 + H + {x})"), (f"{x} ->", f"0.1 * {x}")]
+    return calox.Network(reactions, {}, {"H": 20} | {f"X{i}": 3 for i in range(size)})
+
+
+def lotka_volterra():
+    reactions = [("R -> 2 R", "R"), ("R + F -> 2 F", "R*F"), ("F ->", "F")]
+    return calox.Network(reactions, {}, {"R": 0.5, "F": 0.5})
+
+
 constants = st.floats(0.2, 3.0)
 
 

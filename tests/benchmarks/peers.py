@@ -67,7 +67,7 @@ def _mass_action(reaction):
     return float(constant) if constant.is_number else None
 
 
-def _sbml(model, products):
+def _sbml(model, products, with_size=False):
     import libsbml
 
     with tempfile.TemporaryDirectory() as folder:
@@ -75,7 +75,15 @@ def _sbml(model, products):
         document = libsbml.readSBML(str(Path(folder) / "model.xml"))
     for index, reaction in enumerate(model.reactions):
         text = _text(reaction.rate) if products else str(reaction.rate).replace("**", "^")
+        if with_size:
+            if constant := _mass_action(reaction):
+                k = document.getModel().createParameter()
+                k.setId(f"k{index}"), k.setValue(constant), k.setConstant(True)
+                text = _text(sp.Symbol(k.getId()) * reaction.rate.as_coeff_Mul()[1])
+            text = f"{document.getModel().getCompartment(0).getId()} * {text}"
         document.getModel().getReaction(index).getKineticLaw().setMath(libsbml.parseL3Formula(text))
+    for species in document.getModel().getListOfSpecies() if with_size else ():
+        species.setHasOnlySubstanceUnits(False)
     return libsbml.writeSBMLToString(document)
 
 
@@ -164,6 +172,50 @@ def optimised_gillespy2(model):
             return gillespy2(model)
 
 
+def bngsim(model, compiled):
+    """It is fastest on what it knows for mass action: laws of the form cell * k * X * Y."""
+    import bngsim
+
+    loaded = bngsim.Model.from_sbml_string(_sbml(model, products=True, with_size=True))
+    simulator = bngsim.Simulator(loaded, method="ssa", codegen=compiled)
+
+    def run(end, outputs, runs, species):
+        results = simulator.run_replicates(runs, (0, end), outputs + 1, seed=1, num_processors=1)
+        return [result.species[:, result.species_names.index(species)] for result in results]
+
+    return run
+
+
+def batss(model):
+    """Its batches, like calox's leaps, cost less than a step an event. Mass action only."""
+    import batss
+
+    named = {name: batss.Specie(name) for name in model.species}
+    start = {named[name]: int(count) for name, count in model.initial.items()}
+    size = sum(start.values())  # its own choice of volume
+
+    def side(amounts):
+        return batss.Expression([named[name] for name, n in amounts.items() for _ in range(n)])
+
+    reactions = [
+        batss.Reaction(
+            side(r.reactants),
+            side(r.products),
+            k=_mass_action(r) * float(size) ** (int(sum(r.reactants.values())) - 1),
+        )
+        for r in model.reactions
+    ]
+
+    def once(end, outputs, species, seed):
+        simulation = batss.Simulation(start, reactions, simulator_method="crn", seed=seed)
+        simulation.run(float(end), end / outputs, stopping_interval=end, timer=False)
+        return simulation.history[species].to_numpy().ravel()[: outputs + 1]
+
+    return lambda end, outputs, runs, species: [
+        once(end, outputs, species, 1 + run) for run in range(runs)
+    ]
+
+
 PEERS = {
     "libRoadRunner": {
         "products": partial(roadrunner, products=True),
@@ -176,4 +228,9 @@ PEERS = {
     "rebop": {"dense": partial(rebop, sparse=False), "sparse": partial(rebop, sparse=True)},
     "GillesPy2": {"C++": gillespy2},
     "GillesPy2, -O3": {"C++": optimised_gillespy2},
+    "bngsim": {
+        "compiled": partial(bngsim, compiled=None),
+        "interpreted": partial(bngsim, compiled=False),
+    },
+    "batss": {"batches": batss},
 }

@@ -11,18 +11,19 @@ import time
 import calox
 from tests.benchmarks.report import row
 
+METHODS = "direct", "leap", "sparse"
 FIRST_CALL = """
 import time, calox
 from tests.networks import *
 model, began = {model}, time.perf_counter()
-calox.simulate(model, [0.001], 1e5, method={method!r})
+calox.simulate(model, [0.001], {volume}, method={method!r})
 print(time.perf_counter() - began)
 """
 
 
-def first_call(model, method, cache):
+def first_call(model, method, cache, volume=1e5):
     """Seconds in `simulate`, which include importing numba."""
-    command = [sys.executable, "-c", FIRST_CALL.format(model=model, method=method)]
+    command = [sys.executable, "-c", FIRST_CALL.format(model=model, method=method, volume=volume)]
     return float(subprocess.check_output(command, env={**os.environ, "CALOX_CACHE_DIR": cache}))
 
 
@@ -42,7 +43,7 @@ def interruption(method):
 
 def report():
     calcium = "calox.goldbeter()"
-    for method in ("direct", "leap"):
+    for method in METHODS:
         with tempfile.TemporaryDirectory() as cache:
             for title, model, target in (
                 ("first call ever", calcium, 10),
@@ -53,4 +54,7 @@ def report():
     with tempfile.TemporaryDirectory() as cache:
         seconds = first_call("large_network()", "leap", cache)
         row("first call ever, leap, 50 species and 200 reactions", f"{seconds:.1f}", 60)
-    row("stopping after Ctrl-C", f"{max(map(interruption, ('direct', 'leap'))):.2f}", 1)
+    with tempfile.TemporaryDirectory() as cache:
+        seconds = first_call("ring(200)", "auto", cache, volume=1)
+        row("first call ever, auto, ring of 800 reactions", f"{seconds:.1f}", 10)
+    row("stopping after Ctrl-C", f"{max(map(interruption, METHODS)):.2f}", 1)

@@ -16,89 +16,12 @@ import numpy as np
 
 import calox
 from calox._noise.lna import about_fixed_point, linear_noise
-from tests.benchmarks import peers, responsiveness
+from tests.benchmarks import responsiveness
+from tests.benchmarks.comparison import against_peers
 from tests.benchmarks.master_equation import time_master_equation, time_three_species
 from tests.benchmarks.report import row, table, timed
-from tests.networks import large_network, vilar
-
-CALCIUM = calox.goldbeter().with_initial(Z=0.70079, Y=0.85)
-OUTPUTS = 200
-PEER_EVENTS = 1e7
-
-# Title, model, V, runs, simulated time, method, target ratio.
-WORK = [
-    ("calcium, V = 1e4, 128 runs, direct", CALCIUM, 1e4, 128, 5, "direct", 20),
-    ("calcium, V = 1e6, one run, leap", CALCIUM, 1e6, 1, 40, "leap", 100),
-    ("calcium, V = 1e7, one run, leap", CALCIUM, 1e7, 1, 10, "leap", 300),
-    ("Vilar oscillator, one run", vilar(), 1, 1, 10_000, "auto", 1),
-    ("Vilar oscillator, 128 runs", vilar(), 1, 128, 400, "auto", 3),
-]
-
-
-def speed(model, volume, runs, end, method, workers=1):
-    """Events per second, and events per run and unit of simulated time."""
-    options = {"runs": runs, "seed": 1, "method": method, "workers": workers, "progress": False}
-    calox.simulate(model, [0], volume, **options)
-    times = np.linspace(0, end, OUTPUTS + 1)
-    seconds, result = timed(lambda: calox.simulate(model, times, volume, **options))
-    return result.events.sum() / seconds, result.events.mean() / end
-
-
-def fastest_form(name, model, volume, runs, end, watched):
-    """A peer's best time for the work, its build time, and how to build that form."""
-    trials = []
-    for form, build in peers.PEERS[name].items():
-        for merge in (True, False):
-            counted = peers.in_counts(model, volume, merge)
-            if merge and len(counted.reactions) == len(model.reactions):
-                continue
-            building, run = timed(lambda b=build, c=counted: b(c), repeats=1)
-            seconds = timed(lambda run=run: run(end, OUTPUTS, runs, watched), repeats=1)[0]
-            trials.append((seconds, building, form, merge, run))
-    seconds, building, form, merge, run = min(trials, key=lambda trial: trial[0])
-    again = timed(lambda: run(end, OUTPUTS, runs, watched), repeats=2)[0]
-    return min(seconds, again), building, (form, merge)
-
-
-def variance_check(name, form, merge, model, watched):
-    """The peer's variance over calox's. A correct peer is refused about once in 10,000 times."""
-    volume, end = (1e3, 12.0) if model is CALCIUM else (1, 240.0)
-    run = peers.PEERS[name][form](peers.in_counts(model, volume, merge))
-    theirs = np.array(run(end, 400, 24, watched), dtype=float)[:, 100:]
-    ours = calox.simulate(model, np.linspace(0, end, 401), volume, runs=400, seed=1)
-    ours = volume * ours[watched][:, 100:]
-    squares = [((counts - ours.mean()) ** 2).mean(axis=1) for counts in (theirs, ours)]
-    ratio = squares[0].mean() / squares[1].mean()
-    error = squares[1].std() / squares[1].mean() * np.sqrt(1 / 24 + 1 / 400)
-    return ratio, error, abs(ratio - 1) < 4 * error
-
-
-def against_peers():
-    table("work", "calox", *peers.PEERS, "ratio, as shipped", "ratio, with -O3", "target")
-    checks, builds = {}, {}
-    for title, model, volume, runs, end, method, target in WORK:
-        ours, event_rate = speed(model, volume, runs, end, method)
-        watched = "Z" if model is CALCIUM else "R"
-        # Peers do not count events. Their cost is linear, so they get fewer or shorter runs.
-        peer_runs = int(np.clip(PEER_EVENTS // (event_rate * end), 1, runs))
-        peer_end = min(end, PEER_EVENTS / event_rate)
-        speeds = []
-        for name in peers.PEERS:
-            seconds, building, form = fastest_form(
-                name, model, volume, peer_runs, peer_end, watched
-            )
-            key = (name, "calcium" if model is CALCIUM else "Vilar", *form)
-            if key not in checks:
-                checks[key], builds[key] = variance_check(name, *form, model, watched), building
-            speeds.append(event_rate * peer_end * peer_runs / seconds if checks[key][2] else 0)
-        quoted = [f"{value / 1e6:.1f}" if value else "wrong variance" for value in speeds]
-        ratios = (f"{ours / max(rivals):,.1f}×" for rivals in (speeds[:-1], speeds))
-        row(title, f"{ours / 1e6:,.0f}", *quoted, *ratios, f"{target}×")
-    print("\nSpeeds are millions of events per second, on one core.")
-    table("peer", "model", "fastest form", "variance / calox's", "build (s)")
-    for key, (ratio, error, _) in checks.items():
-        form = key[2] + (", merged" if key[3] else "")
-        row(*key[:2], form, f"{ratio:.3f} ± {error:.3f}", f"{builds[key]:.2f}")
+from tests.benchmarks.work import CALCIUM, speed
+from tests.networks import large_network, ring
 
 
 @numba.njit(error_model="numpy")
@@ -135,6 +58,28 @@ def against_itself():
         turns = [[speed(CALCIUM, volume, runs, 5, method, n)[0] for n in (1, 2)] for _ in range(3)]
         one, two = np.max(turns, axis=0)
         compare(f"two threads over one, {method}", two, one, "1.8×")
+
+
+def cost_of_a_schedule():
+    """A sine in 1000 steps, so faint that the number of events stays the same."""
+    table("method", "seconds, with 1000 steps", "without", "ratio", "target")
+    fed = ring(50)
+    fed = calox.Network([*fed.reactions, ("-> X0", "beta")], {"beta": 0.823}, fed.initial)
+    for method, model, volume, runs, end in (
+        ("direct", CALCIUM, 1e4, 1, 50),
+        ("direct", CALCIUM, 1e4, 128, 5),
+        ("leap", CALCIUM, 1e6, 1, 40),
+        ("sparse", fed, 1, 1, 4000),
+    ):
+        steps = {end * k / 1000: {"beta": 0.823 + 0.001 * np.sin(k / 50)} for k in range(1000)}
+        turns = [
+            [speed(form, volume, runs, end, method) for form in (model.with_schedule(steps), model)]
+            for _ in range(2)
+        ]
+        seconds = [[result.events.sum() / rate for rate, result in turn] for turn in turns]
+        stepped, plain = np.min(seconds, axis=0)
+        title = f"{method}, {runs} run" + "s" * (runs > 1)
+        row(title, f"{stepped:.2f}", f"{plain:.2f}", f"{stepped / plain:.2f}×", "2×")
 
 
 def waiting_times():
@@ -175,13 +120,14 @@ def describe_machine():
     names = [line.split(": ")[1] for line in info.splitlines() if line.startswith("model name")]
     print(f"{len(names) or '?'} × {(names or [platform.processor()])[0]}", end="")
     print(", with AVX-512" * ("avx512f" in info) + f"; Python {platform.python_version()}")
-    packages = "numba", "libroadrunner", "python-copasi", "rebop", "gillespy2"
+    packages = "numba", "libroadrunner", "python-copasi", "rebop", "gillespy2", "bngsim", "batss"
     print(", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages))
 
 
 SECTIONS = {
     "peers": against_peers,
     "scaling": against_itself,
+    "schedule": cost_of_a_schedule,
     "waiting": waiting_times,
     "search": cost_of_the_search,
 }

@@ -30,7 +30,7 @@ ranges = st.tuples(st.integers(0, 30), st.integers(0, 9)).map(lambda r: (r[0], r
 
 
 def run(kernel, program, inputs, outputs):
-    namespace = {"np": np, "select": lambda test, yes, no: yes if test else no}
+    namespace = {"np": np, "select": lambda test, yes, no: np.float64(yes if test else no)}
     exec(program.sources[kernel], namespace)
     data = np.r_[inputs, np.zeros(outputs)]
     with np.errstate(all="ignore"):

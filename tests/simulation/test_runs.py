@@ -14,7 +14,7 @@ import calox
 from calox import ModelError, ModelWarning, Network
 from calox._simulation import blocks
 from calox._simulation import workers as scheduler
-from tests.networks import birth_death, large_network, ring, vilar
+from tests.networks import birth_death, large_network, ring, star, vilar
 from tests.simulation.laws import ALPHA, has_mean
 from tests.simulation.simulators import METHODS, every_method
 
@@ -166,15 +166,19 @@ def test_initial_counts_are_rounded_with_a_warning_only_when_it_matters():
         (calox.goldbeter(), 1e6, 200, "leap"),
         (birth_death(), 1e7, 100, "leap"),
         (vilar(), 1, 1, "direct"),
-        (ring(50), 1, 1, "sparse"),
-        (ring(200), 1, 64, "sparse"),
-        (ring(50), 1e6, 1, "leap"),
+        (ring(16), 1, 1, "sparse"),
+        (ring(16), 1, 64, "direct"),
+        (ring(50), 1, 64, "sparse"),
+        (ring(16), 1e6, 1, "leap"),
+        (star(20), 1, 1, "direct"),
         (birth_death().with_schedule({1: {"birth": 1e9}}), 1, 1, "leap"),
         (birth_death().with_schedule({1: {"X": 1e9}}), 1, 1, "leap"),
     ],
 )
 def test_auto_picks_the_method_that_pays(model, volume, runs, method):
-    assert calox.simulate(model, [0], volume, runs=runs).method == method
+    """The runs stop at once, so nothing is compiled."""
+    until = f"{model.species[0]} >= 0"
+    assert calox.simulate(model, [0], volume, runs=runs, until=until).method == method
 
 
 @pytest.mark.slow

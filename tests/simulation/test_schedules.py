@@ -49,6 +49,7 @@ def test_steps_much_shorter_than_a_waiting_time_add_up(simulate):
     steps = np.arange(300) / 100
     rates = 2 + 2 * np.sin(5 * steps)
     schedule = {time: {"birth": rate} for time, rate in zip(steps, rates, strict=True)}
+    schedule[3] = {"birth": 0}
     runs = simulate(birth_death(death=0).with_schedule(schedule), [3], 1, 5000)
     assert fits(runs.counts.ravel(), scipy.stats.poisson(rates.sum() / 100)) > ALPHA
 

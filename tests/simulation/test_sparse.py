@@ -1,4 +1,4 @@
-"""What is special to the sparse method: many reactions, shared formulas, and sums in whole units."""
+"""Special to the sparse method: many reactions, shared formulas, and sums in whole units."""
 
 import numpy as np
 import pytest

@@ -137,8 +137,7 @@ def test_a_bad_threshold_is_named(until, words):
         calox.simulate(model, [1], 10, until=until)
 
 
-@pytest.mark.filterwarnings("ignore:.*transient")
 def test_a_spectrum_of_stopped_runs_warns():
-    runs = simulator("direct")(birth_death(start=10), np.arange(500), 10, 4, until="X >= 12")
+    runs = simulator("direct")(birth_death(start=10), np.arange(20), 10, 4, until="X > 0")
     with pytest.warns(ModelWarning, match="4 of the runs stopped"):
         calox.estimate_spectrum(runs, "X")

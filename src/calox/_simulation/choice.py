@@ -1,4 +1,4 @@
-"""Picks the faster method from the problem alone, so that a seed always gives the same runs."""
+"""Picks the fastest method from the problem alone, so that a seed always gives the same runs."""
 
 import contextlib
 import functools
@@ -7,19 +7,57 @@ import numpy as np
 
 from calox._deterministic import initial_state, wander
 from calox._errors import Floats, ModelError
-from calox._model import Kinetics, Network
-from calox._simulation.compiled.layout import VECTOR
+from calox._model import Kinetics, Network, Stage
+from calox._simulation.compiled.layout import VECTOR, Graph
+from calox._simulation.program import write_program
+from calox._simulation.walls import read_walls
 
-# What one random variate of a leap costs, in events of a single direct run.
-_LEAP_COST = 1.3
+# Rough costs in nanoseconds, of which only the ratios matter.
+_LINE, _VECTOR_LINE = 0.42, 0.8  # of the direct method's sweep, for one run and for a vector
+_SEARCH, _STALE_RATE, _STALE_FACTOR = 45, 6, 10  # in an event of the sparse method
+
+_LEAP_COST = 1.3  # of one random variate of a leap, in events of a single run
+_FEW_REACTIONS = 20  # for which the sparse method never pays
+_MOST_STAGES = 3  # that are examined beside the first
 
 
-def choose_method(model: Network, volume: float, runs: int) -> str:
-    """Either "direct" or "leap". The output times play no part."""
+def choose_method(stages: list[Stage], volume: float, runs: int) -> str:
+    """The name of a method. The output times play no part."""
+    model = stages[0].model
+    if len(model.reactions) > _FEW_REACTIONS and _is_sparse_faster(model, min(runs, VECTOR)):
+        stepwise, speedup = "sparse", 1
+    else:
+        stepwise, speedup = "direct", min(runs, VECTOR)  # so many runs cost no more than one
     channels = len(np.unique(model.stoichiometry, axis=1).T)
-    speedup = min(runs, VECTOR)  # so many direct runs cost no more than one
-    events = _events_per_leap(model) * np.sqrt(volume)
-    return "leap" if events > _LEAP_COST * (2 + channels) * speedup else "direct"
+    events = max(map(_events_per_leap, [model, *_extremes(stages)])) * np.sqrt(volume)
+    return "leap" if events > _LEAP_COST * (2 + channels) * speedup else stepwise
+
+
+@functools.lru_cache(maxsize=64)
+def _is_sparse_faster(model: Network, side_by_side: int) -> bool:
+    """The direct method computes every rate for each event, but for several runs at once."""
+    walls = read_walls(None, model, 1.0)
+    lines = write_program([model], 1.0, "direct", walls).cost
+    direct = lines * (_LINE if side_by_side == 1 else _VECTOR_LINE / side_by_side)
+    graph = write_program([model], 1.0, "sparse", walls).tables
+    assert isinstance(graph, Graph)
+    stale = _STALE_RATE * len(graph.stale_rates.items)
+    stale += _STALE_FACTOR * len(graph.stale_factors.items)
+    return _SEARCH + stale / len(model.reactions) < direct
+
+
+def _extremes(stages: list[Stage]) -> list[Network]:
+    """The models of the few stages in which a schedule goes furthest from its start."""
+    if len(stages) == 1:
+        return []
+    first = stages[0].model
+    values = np.array(
+        [[*stage.model.parameters.values(), *stage.reset(initial_state(first))] for stage in stages]
+    )
+    changed = values[:, np.ptp(values, axis=0) > 0]
+    furthest = dict.fromkeys([0, *changed.argmax(axis=0), *changed.argmin(axis=0)])
+    chosen = [stages[k] for k in list(furthest)[1 : 1 + _MOST_STAGES]]
+    return [stage.model.with_initial(**stage.resets) for stage in chosen]
 
 
 @functools.lru_cache(maxsize=64)

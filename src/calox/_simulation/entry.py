@@ -107,7 +107,7 @@ def simulate(
     record = allocate_record(runs, len(times), len(start))
     parts = list(stages(model))
     if method == "auto":
-        method = choose_method(model, volume, runs)
+        method = choose_method(parts, volume, runs)
 
     if beyond(walls, start):
         record.counts[:], record.stopped[:] = start, 0.0
