@@ -90,11 +90,16 @@ def place_box(
     for i in range(size):
         if run.walls[i] > 0.0:
             share = min(share, _APPROACH * (leap.state[i] - run.walls[i] + 1) / leap.down[i])
-        share = min(share, _APPROACH * (run.walls[size + i] + 1 - leap.state[i]) / leap.up[i])
-    horizon *= share
+        if run.walls[size + i] < np.inf:
+            share = min(share, _APPROACH * (run.walls[size + i] + 1 - leap.state[i]) / leap.up[i])
+    if share < 1.0:
+        horizon *= share
+        for i in range(size):
+            leap.up[i] *= share
+            leap.down[i] *= share
 
     for i in range(size):
-        largest_jump, up, down = leap.play[i], share * leap.up[i], share * leap.down[i]
+        largest_jump, up, down = leap.play[i], leap.up[i], leap.down[i]
         leap.centre[i] = leap.state[i]
         leap.play[i] = room * 0.25 * min(up, down)
         below = room * (1.02 * down + 2.0 * math.sqrt(largest_jump * down)) + leap.play[i]

@@ -95,23 +95,22 @@ def _leap_in_box(
     for _ in range(_STEPS_PER_BOX):
         u, stream = uniform(stream)
         wait = -log(u) * mean_wait
-        span = min(wait, horizon)
-        end = run.lane[TIME * STRIDE] + span
-        if end >= change:
-            span, end = change - run.lane[TIME * STRIDE], change
-        for c in range(channels):
-            leap.drawn[c] = 0.0
-            if box[sure + c] > 0.0:
-                leap.drawn[c], stream = poisson(box[sure + c] * span, stream)
+        left = change - run.lane[TIME * STRIDE]
+        span = min(wait, min(horizon, left))
+        end = min(run.lane[TIME * STRIDE] + span, change) if span < left else change
 
         number = 0.0
         for i in range(size):
             leap.up[i] = leap.down[i] = 0.0
         for c in range(channels):
-            number += leap.drawn[c]
-            for k in range(leap.start[c], leap.start[c + 1]):
-                leap.up[leap.species[k]] += leap.drawn[c] * max(leap.amount[k], 0.0)
-                leap.down[leap.species[k]] -= leap.drawn[c] * min(leap.amount[k], 0.0)
+            drawn = 0.0
+            if box[sure + c] > 0.0:
+                drawn, stream = poisson(box[sure + c] * span, stream)
+                for k in range(leap.start[c], leap.start[c + 1]):
+                    moved = leap.up if leap.amount[k] > 0.0 else leap.down
+                    moved[leap.species[k]] += drawn * abs(leap.amount[k])
+            leap.drawn[c] = drawn
+            number += drawn
         confined = True
         for i in range(size):
             confined &= (x[i] - leap.down[i] >= box[i]) & (x[i] + leap.up[i] <= box[size + i])
@@ -192,9 +191,10 @@ def _play_singly(
             # The earliest of `number` uniform times.
             time -= (end - run.lane[TIME * STRIDE]) * math.exp(log(u) / number)
         run.lane[TIME * STRIDE] = time
-        status = record_before(run, time, leap.state, 0, 1)
-        if status == FINISHED or number == 0:
-            return status, stream
+        if run.lane[DUE * STRIDE] < time and record_before(run, time, leap.state, 0, 1) == FINISHED:
+            return FINISHED, stream
+        if number == 0:
+            return RUNNING, stream
         u, stream = uniform(stream)
         rank, channel = u * number, 0
         while rank >= leap.drawn[channel]:
