@@ -20,6 +20,7 @@ parts:
       - file: book/validity
       - file: book/reaction-schemes
       - file: book/spikes
+      - file: book/experiment
   - caption: III. From here on
     chapters:
       - file: book/own-model
