@@ -13,7 +13,7 @@ from tests.benchmarks import peers
 from tests.benchmarks.report import row, table, timed
 from tests.benchmarks.work import OUTPUTS, WORK, speed_at
 
-PEER_SECONDS = 1.0
+PEER_SECONDS = 0.5
 AVX2_ONLY = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 
 
@@ -31,15 +31,22 @@ def built(name, form, counted):
 
 
 def pace(run, work):
-    """Simulated time per second. A peer's cost is linear, so a part of the work will do."""
-    whole, part = work.runs * work.end, 2.0**-16
-    while True:
-        runs, end = max(1, round(part * work.runs)), min(work.end, part * whole)
-        attempt = functools.partial(run, end, OUTPUTS, runs, work.subject.watched)
-        seconds = timed(attempt, repeats=1)[0]
-        if seconds > PEER_SECONDS / 2 or part == 1:
-            return runs * end / seconds, attempt, runs * end
-        part = min(1, part * min(16, PEER_SECONDS / seconds))
+    """Simulated time per second, and a function that measures it again.
+
+    A peer's cost is linear, so a part of the work will do. What one empty call costs is taken off.
+    """
+
+    def seconds(part):
+        runs, end = max(1, round(part * work.runs)), min(work.end, part * work.runs * work.end)
+        return timed(lambda: run(end, OUTPUTS, runs, work.subject.watched), repeats=1)[0]
+
+    part = 2.0**-24
+    empty = spent = min(seconds(part), seconds(part))
+    while part < 1 and spent < 2 * empty + PEER_SECONDS:
+        part = min(1, part * (16 if spent - empty < PEER_SECONDS / 8 else 2))
+        spent = seconds(part)
+    simulated = part * work.runs * work.end
+    return simulated / (spent - empty), lambda: simulated / (seconds(part) - empty)
 
 
 def fastest_form(name, work):
@@ -50,8 +57,8 @@ def fastest_form(name, work):
         if not merge or len(counted.reactions) < len(model.reactions):
             for form in peers.PEERS[name]:
                 trials.append((*pace(built(name, form, counted)[1], work), form, merge))
-    best, attempt, simulated, form, merge = max(trials, key=lambda trial: trial[0])
-    return max(best, simulated / timed(attempt, repeats=2)[0]), form, merge
+    best, again, form, merge = max(trials, key=lambda trial: trial[0])
+    return max(best, again(), again()), form, merge
 
 
 def variance_check(name, form, merge, subject):
@@ -69,7 +76,7 @@ def variance_check(name, form, merge, subject):
 
 def against_peers():
     ratios = "over the fastest", "the same with AVX2"
-    table("work", "method", "calox", "with AVX2", *peers.PEERS, *ratios, "target")
+    table("work", "method", "calox", "with AVX2", *peers.PEERS, *ratios)
     checks = {}
     for title, work in WORK.items():
         (ours, runs), narrow = speed_at(work), speed_with_avx2(title)
@@ -89,7 +96,7 @@ def against_peers():
                 quoted.append("wrong variance")
         own = (f"{speed / 1e6:,.1f}" for speed in (ours, narrow))
         ratios = (f"{speed / max(speeds):,.1f}×" for speed in (ours, narrow))
-        row(title, runs.method, *own, *quoted, *ratios, f"{work.target}×" if work.target else "")
+        row(title, runs.method, *own, *quoted, *ratios)
     print("\nSpeeds are millions of events per second, on one core.")
     table("peer", "model", "fastest form", "variance / calox's", "build (s)")
     for (name, subject, form, merge), (ratio, error, building) in checks.items():

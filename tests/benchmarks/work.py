@@ -31,7 +31,6 @@ class Work(NamedTuple):
     runs: int
     end: float
     method: str
-    target: int | None  # a ratio over the fastest peer
 
 
 _CALCIUM = Subject("calcium", CALCIUM, "Z", (1e3, 12.0))
@@ -40,15 +39,15 @@ _PREDATORS = Subject("Lotka–Volterra", lotka_volterra(), "R", (1e4, 5.0))
 _RINGS = {n: Subject(f"ring of {4 * n}", ring(n), "X0", (1, 4.0)) for n in (50, 200)}
 
 WORK = {
-    "calcium, V = 1e4, 128 runs": Work(_CALCIUM, 1e4, 128, 5, "direct", 20),
-    "calcium, V = 1e6, one run": Work(_CALCIUM, 1e6, 1, 40, "leap", 100),
-    "calcium, V = 1e7, one run": Work(_CALCIUM, 1e7, 1, 10, "leap", 300),
-    "Vilar, one run": Work(_VILAR, 1, 1, 10_000, "auto", 1),
-    "Vilar, 128 runs": Work(_VILAR, 1, 128, 400, "auto", 3),
-    "ring of 200 reactions, one run": Work(_RINGS[50], 1, 1, 4000, "auto", 2),
-    "ring of 800 reactions, one run": Work(_RINGS[200], 1, 1, 1000, "auto", 2),
-    "ring of 800 reactions, 64 runs": Work(_RINGS[200], 1, 64, 16, "auto", 2),
-    "Lotka–Volterra, 1e8 molecules": Work(_PREDATORS, 1e8, 1, 20, "auto", None),
+    "calcium, V = 1e4, 128 runs": Work(_CALCIUM, 1e4, 128, 5, "direct"),
+    "calcium, V = 1e6, one run": Work(_CALCIUM, 1e6, 1, 40, "leap"),
+    "calcium, V = 1e7, one run": Work(_CALCIUM, 1e7, 1, 10, "leap"),
+    "Vilar, one run": Work(_VILAR, 1, 1, 10_000, "auto"),
+    "Vilar, 128 runs": Work(_VILAR, 1, 128, 400, "auto"),
+    "ring of 200 reactions, one run": Work(_RINGS[50], 1, 1, 4000, "auto"),
+    "ring of 800 reactions, one run": Work(_RINGS[200], 1, 1, 1000, "auto"),
+    "ring of 800 reactions, 64 runs": Work(_RINGS[200], 1, 64, 16, "auto"),
+    "Lotka–Volterra, 1e8 molecules": Work(_PREDATORS, 1e8, 1, 20, "auto"),
 }
 
 
