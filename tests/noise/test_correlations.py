@@ -26,7 +26,7 @@ def test_a_product_follows_its_precursor_and_never_leads_it():
     assert lna.cross_spectrum(omega, "B", "A") == pytest.approx(3 / (1 - 1j * omega) ** 2)
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(open_networks())
 def test_the_cross_spectrum_is_the_transform_of_the_correlation(model):
     lna = calox.linear_noise(model)

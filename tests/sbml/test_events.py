@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calox
-from tests.sbml.files import decay, math
+from tests.sbml.files import decay, math, rates
 
 pytestmark = pytest.mark.filterwarnings("error::calox.ModelWarning")
 
@@ -106,6 +106,8 @@ def test_an_event_that_sets_a_negative_amount_is_refused(tmp_path):
         ("piecewise(k * A, time <= 1, A)", [0.5, 1.5, 3.5]),
         ("A * (time > 3)", [0, 0, 1]),
         ("A * piecewise(9, time == 1, 1)", [1, 2, 4]),
+        ("A * piecewise(1, time < 900, exp(900 - time))", [1, 2, 4]),
+        ("piecewise(A / (B - 2) + ln(B - 2) + sqrt(B - 3), time > 9, A * 3 / (1 + B))", [1, 2, 4]),
         ("A * exp(-k * time)", 2 - 2 * np.exp([-0.5, -1, -2])),
         ("A * piecewise(exp(2 - time), time > 2, 0)", [0, 0, 1 - np.exp(-2)]),
     ],
@@ -116,8 +118,16 @@ def test_a_law_that_depends_on_time_decays_by_its_integral(tmp_path, law, exposu
     assert amounts == pytest.approx(6 * np.exp(-np.array(exposure)), rel=1e-8)
 
 
+def test_a_reversible_law_is_split_in_each_of_its_pieces(tmp_path):
+    file = decay(tmp_path, "0 * A")
+    file.reaction("A <-> B", "piecewise(k * A - k * B, time > 2, A - k * B)")
+    model = calox.read_sbml(file.save())
+    assert [reaction.equation for reaction in model.reactions[1:]] == ["A -> B", "B -> A"]
+    assert rates(model)[1:] == [6, 1]
+
+
 def test_a_law_may_branch_on_a_parameter_that_an_event_sets(tmp_path):
-    file = decay(tmp_path, "A * piecewise(k, flag > 0.5, 0)")
+    file = decay(tmp_path, "A * piecewise(k / flag, flag > 0.5, 0)")
     file.parameters(flag=0.0)
     file.event("time > 2", flag=1)
     assert calox.integrate(calox.read_sbml(file.save()), [4])[0, 0] == pytest.approx(6 / np.e)

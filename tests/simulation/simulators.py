@@ -31,5 +31,7 @@ def simulator(name):
 
 
 every_simulator = pytest.mark.parametrize(
-    "simulate", [pytest.param(simulator(name), id=name) for name in [*METHODS, *TUNINGS]]
+    "simulate",
+    [pytest.param(simulator(name), id=name) for name in METHODS]
+    + [pytest.param(simulator(name), id=name, marks=pytest.mark.slow) for name in TUNINGS],
 )

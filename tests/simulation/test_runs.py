@@ -169,7 +169,7 @@ def test_initial_counts_are_rounded_with_a_warning_only_when_it_matters():
         (ring(16), 1, 1, "sparse"),
         (ring(16), 1, 64, "direct"),
         (ring(50), 1, 64, "sparse"),
-        (ring(16), 1e6, 1, "leap"),
+        (ring(16), 3e3, 64, "leap"),
         (star(20), 1, 1, "direct"),
         (birth_death().with_schedule({1: {"birth": 1e9}}), 1, 1, "leap"),
         (birth_death().with_schedule({1: {"X": 1e9}}), 1, 1, "leap"),

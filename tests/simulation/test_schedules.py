@@ -134,6 +134,8 @@ def test_growth_is_an_explosion_only_if_no_change_ends_it_in_time():
 def test_counts_that_a_schedule_sets_are_guarded_like_initial_ones():
     with pytest.warns(ModelWarning, match="X from 2.6 to 3 at t = 1"):
         calox.simulate(birth_death().with_schedule({1: {"X": 0.26}}), [2], 10)
+    never_used = birth_death(start=0.26).with_schedule({0: {"X": 1}, 3: {"X": 0.26}})
+    assert calox.simulate(never_used, [0], 10).counts.item() == 10
     with pytest.raises(ModelError, match=r"X is set at t = 1 to 1e\+20 molecules"):
         calox.simulate(birth_death().with_schedule({1: {"X": 1e19}}), [2], 10)
 

@@ -57,13 +57,15 @@ def initial_counts(model: Network, volume: float, duration: float = 0.0) -> NDAr
     return counts
 
 
-def scheduled_counts(model: Network, volume: float) -> dict[float, dict[str, int]]:
+def scheduled_counts(
+    model: Network, volume: float, duration: float = math.inf
+) -> dict[float, dict[str, int]]:
     """The counts to which the schedule sets species at each time, rounded like initial counts."""
     counts, changed = {}, []
     for time, changes in model.schedule.items():
         resets = {name: value for name, value in changes.items() if name in model.initial}
         counts[time], rounded = _rounded(resets, volume, f"is set at t = {time:g} to")
-        changed += [f"{change} at t = {time:g}" for change in rounded]
+        changed += [f"{change} at t = {time:g}" for change in rounded if time <= duration]
     if changed:
         listed = ", ".join(changed[:_MOST_NAMED] + ["..."] * (len(changed) > _MOST_NAMED))
         warn(f"at volume {volume:g}, counts that the schedule sets were rounded: {listed}")

@@ -61,7 +61,7 @@ def _check_order(earlier: float | None, time: float) -> None:
     if earlier is not None and time < earlier:
         raise ModelError(
             f"the times of a schedule must be sorted in increasing order: {time:g} follows "
-            f"{earlier:g}"
+            f"{earlier:g}; sorted(schedule.items()) puts a dict in order"
         )
 
 

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +13,7 @@ import sympy as sp
 from calox._errors import ModelError
 from calox._sbml.document import import_libsbml
 from calox._sbml.markup import MAX_TERMS
-from calox._sbml.timeline import CLOCK, Steps, Timeline
+from calox._sbml.timeline import CLOCK, Steps, Timeline, finite_while_off
 
 
 @dataclass(frozen=True)
@@ -186,14 +186,16 @@ class Converter:
 
         if all(piece.value.is_number for piece in pieces.values()):
             return steps([float(pieces[k].value) for k in choices.values()])
-        terms = [
-            _product(steps([float(k == chosen) for chosen in choices.values()]), piece)
-            for k, piece in pieces.items()
-            if not piece.value.is_zero
-        ]
+        terms = []
+        for k, piece in pieces.items():
+            if not piece.value.is_zero:
+                on = steps([float(k == chosen) for chosen in choices.values()])
+                off = steps([float(k != chosen) for chosen in choices.values()])
+                finite = _rewritten(piece, partial(finite_while_off, on.value, off.value))
+                terms += [_product(on, term) for term in finite.terms or (finite,)]
         if len(terms) == 1:
             return terms[0]
-        return Formula(sp.Add(*(term.value for term in terms)), _size(terms))
+        return Formula(sp.Add(*(term.value for term in terms)), _size(terms), tuple(terms))
 
     def _choices(self, children: list[Any], scope: Scope) -> dict[float, int]:
         """Return the child that applies from each time on, which must not depend on the state."""
@@ -263,6 +265,14 @@ def _children(node: Any, flatten: bool) -> list[Any]:
 
 def _plain(value: sp.Expr) -> Formula:
     return Formula(number(float(value)) if value.is_number else value)
+
+
+def _rewritten(formula: Formula, rewrite: Callable[[sp.Expr], sp.Expr]) -> Formula:
+    terms, factors = (
+        tuple(_rewritten(part, rewrite) for part in parts)
+        for parts in (formula.terms, formula.factors)
+    )
+    return Formula(rewrite(formula.value), formula.size, terms, factors)
 
 
 def _product(*parts: Formula) -> Formula:

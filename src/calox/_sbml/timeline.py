@@ -19,7 +19,10 @@ CLOCK = sp.Symbol("<time>")
 Moment = tuple[float, bool]
 START: Moment = (0.0, False)
 
-CONTINUOUS = "calox does not support time-dependent formulas, other than steps at fixed times"
+CONTINUOUS = (
+    "calox does not support time-dependent formulas, other than comparisons such as time > 5 and, "
+    "in a law, factors such as exp(-k*time)"
+)
 
 
 def is_exponential(formula: sp.Expr) -> bool:
@@ -34,6 +37,19 @@ def is_exponential(formula: sp.Expr) -> bool:
     }
     rest = formula.xreplace(factors)
     return not rest.has(CLOCK) and bool(rest.is_polynomial(*factors.values()))
+
+
+def finite_while_off(on: sp.Expr, off: sp.Expr, piece: sp.Expr) -> sp.Expr:
+    """The piece while the switch `on` is 1, and a finite number while `off` is 1 instead.
+
+    A piece that does not apply may divide by zero or overflow, and 0 · ∞ is not a number.
+    """
+    parts = [finite_while_off(on, off, part) for part in piece.args]
+    if piece.func == sp.exp:
+        parts[0] = on * parts[0]
+    elif piece.func == sp.log or (piece.is_Pow and not (piece.exp.is_Integer and piece.exp > 0)):
+        parts[0] = on * parts[0] + off
+    return piece.func(*parts) if piece.free_symbols and parts else piece
 
 
 @dataclass(frozen=True)

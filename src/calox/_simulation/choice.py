@@ -15,8 +15,9 @@ from calox._simulation.walls import read_walls
 # Rough costs in nanoseconds, of which only the ratios matter.
 _LINE, _VECTOR_LINE = 0.42, 0.8  # of the direct method's sweep, for one run and for a vector
 _SEARCH, _STALE_RATE, _STALE_FACTOR = 45, 6, 10  # in an event of the sparse method
+_EVENT = 25  # of a single run of a small model
 
-_LEAP_COST = 1.3  # of one random variate of a leap, in events of a single run
+_LEAP_COST = 1.3  # of one random variate of a leap, in such events
 _FEW_REACTIONS = 20  # for which the sparse method never pays
 _MOST_STAGES = 3  # that are examined beside the first
 
@@ -24,18 +25,19 @@ _MOST_STAGES = 3  # that are examined beside the first
 def choose_method(stages: list[Stage], volume: float, runs: int) -> str:
     """The name of a method. The output times play no part."""
     model = stages[0].model
-    if len(model.reactions) > _FEW_REACTIONS and _is_sparse_faster(model, min(runs, VECTOR)):
-        stepwise, speedup = "sparse", 1
-    else:
-        stepwise, speedup = "direct", min(runs, VECTOR)  # so many runs cost no more than one
+    side_by_side = min(runs, VECTOR)  # so many direct runs cost no more than one
+    stepwise, speedup = "direct", float(side_by_side)
+    if len(model.reactions) > _FEW_REACTIONS:
+        cost, stepwise = _cheapest_event(model, side_by_side)
+        speedup = max(1.0, _EVENT / cost)
     channels = len(np.unique(model.stoichiometry, axis=1).T)
     events = max(map(_events_per_leap, [model, *_extremes(stages)])) * np.sqrt(volume)
     return "leap" if events > _LEAP_COST * (2 + channels) * speedup else stepwise
 
 
 @functools.lru_cache(maxsize=64)
-def _is_sparse_faster(model: Network, side_by_side: int) -> bool:
-    """The direct method computes every rate for each event, but for several runs at once."""
+def _cheapest_event(model: Network, side_by_side: int) -> tuple[float, str]:
+    """Its cost and its method. The direct one computes every rate, but for several runs at once."""
     walls = read_walls(None, model, 1.0)
     lines = write_program([model], 1.0, "direct", walls).cost
     direct = lines * (_LINE if side_by_side == 1 else _VECTOR_LINE / side_by_side)
@@ -43,7 +45,7 @@ def _is_sparse_faster(model: Network, side_by_side: int) -> bool:
     assert isinstance(graph, Graph)
     stale = _STALE_RATE * len(graph.stale_rates.items)
     stale += _STALE_FACTOR * len(graph.stale_factors.items)
-    return _SEARCH + stale / len(model.reactions) < direct
+    return min((direct, "direct"), (_SEARCH + stale / len(model.reactions), "sparse"))
 
 
 def _extremes(stages: list[Stage]) -> list[Network]:

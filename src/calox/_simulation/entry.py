@@ -122,8 +122,10 @@ def simulate(
 
 def _in_counts(model: Network, volume: float, duration: float) -> tuple[Ints, Floats]:
     """The counts at time 0, and the later changes as the `schedule` of a `Plan`."""
-    start, resets = initial_counts(model, volume, duration), scheduled_counts(model, volume)
-    for name, count in resets.pop(0.0, {}).items():
+    resets = scheduled_counts(model, volume, duration)
+    at_once = resets.pop(0.0, {})
+    start = initial_counts(model.with_initial(**dict.fromkeys(at_once, 0)), volume, duration)
+    for name, count in at_once.items():
         start[model.index(name)] = count
     schedule = np.full((len(resets) + 1, 1 + len(start)), -1.0)
     schedule[:, 0] = [*resets, np.inf]
