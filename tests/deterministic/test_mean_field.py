@@ -148,6 +148,7 @@ def test_the_brusselator_has_its_hopf_point_at_one_plus_a_squared(a):
     assert calox.hopf_points(brusselator(a), "b", 0.1, 1).size == 0
 
 
+@pytest.mark.slow
 def test_a_transcritical_bifurcation_is_not_a_hopf_point():
     reactions = [
         ("X -> 2X", "X"),

@@ -57,6 +57,7 @@ def test_simulation_has_this_distribution_and_not_that_of_a_nearby_model(cell):
     assert p_value(calox.goldbeter(beta=0.9)) < 1e-3
 
 
+@pytest.mark.slow
 def test_simulation_has_this_spectrum(cell):
     """False-alarm rate 1e-3, for the worst of the frequencies."""
     runs = calox.simulate(calox.goldbeter(), np.arange(0, 103, 0.004), 100, runs=200, seed=2)
@@ -127,6 +128,7 @@ def test_a_spectrum_is_right_over_many_decades():
     assert solve_master_equation(model, 1).spectrum(omega, "X") == pytest.approx(power, 1e-5)
 
 
+@pytest.mark.slow
 def test_a_sharp_spectrum_equals_the_resolvent_solved_directly():
     # One molecule goes round a ring, and the mean of its position falls in a sawtooth.
     size, omega = 300, np.linspace(0.1, 60, 150)
@@ -292,6 +294,7 @@ def test_a_process_with_no_proper_stationary_law_is_refused(reactions, message):
         solve_master_equation(Network(reactions, {}, {"X": 1}), 1, memory=2e7)
 
 
+@pytest.mark.slow
 def test_prey_that_outlive_their_predators_have_no_stationary_law():
     reactions = [("X -> 2 X", "X"), ("X + Y -> 2 Y", "X * Y"), ("Y ->", "Y")]
     with pytest.raises(ModelError, match=r"X grows without bound from .* Y = 0"):

@@ -58,6 +58,7 @@ def test_a_far_state_that_nothing_leads_to_is_not_announced():
     assert solve_master_equation(Network(reactions, {}, {"X": 0}), 1).mean == pytest.approx([1.5])
 
 
+@pytest.mark.slow
 def test_a_cycle_around_a_stable_focus_is_enclosed_or_announced():
     model = focus_in_a_cycle()
     result = solve_master_equation(model, 12)

@@ -26,6 +26,7 @@ def test_a_product_follows_its_precursor_and_never_leads_it():
     assert lna.cross_spectrum(omega, "B", "A") == pytest.approx(3 / (1 - 1j * omega) ** 2)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(open_networks())
 def test_the_cross_spectrum_is_the_transform_of_the_correlation(model):

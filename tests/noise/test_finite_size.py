@@ -52,6 +52,7 @@ NONLINEAR = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "volumes"), NONLINEAR.values(), ids=NONLINEAR)
 def test_errors_fall_as_one_over_v_for_the_lna_and_its_square_when_corrected(model, volumes):
     def statistics(result, mean):
@@ -94,6 +95,7 @@ def test_linear_rates_need_no_correction(model):
     assert result.spectrum_correction(OMEGA, "A") == pytest.approx(0, abs=1e-10)
 
 
+@pytest.mark.slow
 @given(open_networks())
 def test_the_spectrum_s_correction_integrates_to_the_variance_s(model):
     result = calox.finite_size(model, 1e4)

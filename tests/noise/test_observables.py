@@ -47,6 +47,7 @@ def exact_spectrum(exact, values):
     return 2 * exact.volume * (solutions @ (exact.probabilities * signal)).real
 
 
+@pytest.mark.slow
 def test_what_the_next_order_leaves_falls_as_one_over_v_squared():
     model, errors = dimers(), []
     for volume in (40, 80):

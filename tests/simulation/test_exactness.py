@@ -41,6 +41,7 @@ def test_the_check_notices_a_rate_that_is_one_percent_off():
     assert birth_death_p_value(simulator("leap"), 20, birth=10.1) < ALPHA
 
 
+@pytest.mark.slow
 def test_a_billion_molecules_decay_binomially_between_close_outputs():
     """Steps hold thousands of events here, and the first two outputs fall in one of them."""
     times = np.array([0.001, 0.001 + 1e-7, 0.002])

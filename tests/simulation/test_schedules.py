@@ -73,6 +73,7 @@ def test_a_schedule_works_in_a_tiny_unit(method):
     assert fits(counts, scipy.stats.poisson(450)) > ALPHA
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*METHODS, "auto"])
 @settings(max_examples=10)
 @given(

@@ -14,6 +14,7 @@ from tests.simulation.simulators import simulator
 sparse = simulator("sparse")
 
 
+@pytest.mark.slow
 def test_each_of_a_thousand_reactions_fires_at_its_own_rate():
     rates = np.random.default_rng(1).uniform(0, 1, (200, 5))
     reactions = [(f"-> X{i}", str(rate)) for i, row in enumerate(rates) for rate in row]
@@ -22,6 +23,7 @@ def test_each_of_a_thousand_reactions_fires_at_its_own_rate():
     assert scipy.stats.chi2(200).sf(np.sum((counts - expected) ** 2 / expected)) > ALPHA
 
 
+@pytest.mark.slow
 def test_a_long_chain_stays_poisson():
     chain = [(f"X{i} -> X{i + 1}", f"X{i}") for i in range(99)]
     model = Network([("-> X0", "3"), *chain], {}, {f"X{i}": 0 for i in range(100)})

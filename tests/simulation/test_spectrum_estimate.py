@@ -46,6 +46,7 @@ def band(estimate):
     )
 
 
+@pytest.mark.slow
 def test_window_and_aliasing_bias_stay_below_the_error_bars_of_200_runs():
     """Sampling error is 1/√2000, so half a bar of 200 runs plus 4.5σ has false alarms < 3e-4."""
     # In parts, since one array of all the runs would take hundreds of megabytes.

@@ -39,6 +39,7 @@ def test_the_time_to_decay_to_a_count_is_an_order_statistic(simulate):
     assert decay_p_value(runs, 500, 100) < ALPHA  # so one event too few would be noticed
 
 
+@pytest.mark.slow
 def test_leaps_of_thousands_of_events_stop_at_the_very_one():
     model, options = birth_death(0, start=1), {"until": "X <= 0.9"}
     runs = simulator("leap")(model, [100], 1e7, 3000, **options)
@@ -48,6 +49,7 @@ def test_leaps_of_thousands_of_events_stop_at_the_very_one():
     assert runs.stopped[0] != simulator("direct")(model, [100], 1e7, 1, **options).stopped[0]
 
 
+@pytest.mark.slow
 @every_simulator
 def test_a_fluctuation_leaves_an_interval_as_the_master_equation_says(simulate):
     """A count that goes both ways may cross and return within a leap, which must not be missed."""
