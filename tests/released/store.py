@@ -1,6 +1,7 @@
 """Stores what a release makes, for later releases to be tested against.
 
-Run it with that release installed, and give it a new folder. `version-1` is from commit b2af1ca.
+Run it with that release installed, and give it a new folder and the release's built site.
+`version-1` is from commit b2af1ca, and `version-2` from d51bc17. Each holds what its release had.
 """
 
 import dataclasses
@@ -32,17 +33,39 @@ def enzyme():
     return calox.Network(reactions, {"β": 0.1}, initial, observables={"all": "S + C"})
 
 
+def dimers():
+    """With mass action, and a product that no rate reads."""
+    reactions = [
+        ("-> X", "feed"),
+        ("pairing: 2 X <-> D", calox.mass_action("k"), calox.mass_action(1)),
+        ("D -> W", "D"),
+    ]
+    return calox.Network(reactions, {"feed": 2, "k": 3}, {"X": 1, "D": 0, "W": 0})
+
+
+def experiment():
+    return dimers().with_schedule({0.1: {"feed": 9.5}, 1 / 3: {"feed": 4, "X": 0.25}})
+
+
+# The model, the volume and the stopping condition of each seeded simulation.
+SIMULATIONS = {
+    "a small cell": (calox.goldbeter(), 100, None),
+    "a large cell": (calox.goldbeter(), 1e5, None),
+    "a spiking cell": (calox.goldbeter("coupled", beta=0.5), 1e4, None),
+    "an enzyme": (enzyme(), 1e5, None),
+    "a small experiment": (experiment(), 20, "D >= 0.95"),
+    "a large experiment": (experiment(), 1e5, "X > 1.3314"),
+}
+
+
 def objects():
     cell = calox.goldbeter()
     runs = {
-        f"{name} by {method}": calox.simulate(model, TIMES, volume, runs=9, seed=5, method=method)
-        for method in ("direct", "leap")
-        for name, model, volume in [
-            ("a small cell", cell, 100),
-            ("a large cell", cell, 1e5),
-            ("a spiking cell", calox.goldbeter("coupled", beta=0.5), 1e4),
-            ("an enzyme", enzyme(), 1e5),
-        ]
+        f"{name} by {method}": calox.simulate(
+            model, TIMES, volume, runs=9, seed=5, method=method, until=until
+        )
+        for method in ("direct", "leap", "sparse")
+        for name, (model, volume, until) in SIMULATIONS.items()
     }
     functions = [getattr(calox, name) for name in calox.__all__ if name.islower()]
     return runs | {
@@ -55,20 +78,32 @@ def objects():
         "master equation": calox.solve_master_equation(enzyme(), 2),
         "cycle": calox.limit_cycle(calox.goldbeter(beta=0.7)),
         "estimate": calox.estimate_spectrum(runs["a large cell by leap"], "Z"),
+        "mass action": calox.mass_action("k"),
+        "experiment": experiment(),
+        "path of an experiment": calox.linear_noise_path(experiment(), TIMES),
+        "finite size with a sink": calox.finite_size(dimers(), 1e3),
+        "master equation with a sink": calox.solve_master_equation(dimers(), 2),
+        "validity": calox.validity(calox.goldbeter(beta=0.28), "Z"),
+        "phase diffusion": calox.phase_diffusion(calox.goldbeter(beta=0.5), 1e6),
+        "classes": [getattr(calox, name) for name in calox.__all__ if name[0].isupper()],
         "error": calox.ModelError("a message"),
         "warning": calox.ModelWarning("a message"),
         "functions": [functools.partial(function) for function in functions],
     }
 
 
-def answers(stored):
-    """What the methods of the results return. They read the private fields."""
-    return {
-        "linear noise": stored["linear noise"].spectrum(OMEGA, "C").tolist(),
-        "finite size": stored["finite size"].spectrum(OMEGA, "Z").tolist(),
-        "master equation": stored["master equation"].spectrum(OMEGA, "S").tolist(),
-        "observable": stored["an enzyme by leap"]["all"][:, -1].tolist(),
-    }
+# What to ask of some results. Their methods read the private fields.
+QUESTIONS = {
+    "linear noise": lambda stored: stored["linear noise"].spectrum(OMEGA, "C"),
+    "finite size": lambda stored: stored["finite size"].spectrum(OMEGA, "Z"),
+    "master equation": lambda stored: stored["master equation"].spectrum(OMEGA, "S"),
+    "observable": lambda stored: stored["an enzyme by leap"]["all"][:, -1],
+    "sink": lambda stored: stored["finite size with a sink"].spectrum(OMEGA, "D"),
+    "correlation": lambda stored: stored["finite size with a sink"].lna.correlation([0, 1], "X"),
+    "exact sink": lambda stored: stored["master equation with a sink"].spectrum(OMEGA, "D"),
+    "validity": lambda stored: stored["validity"].error(1e4),
+    "phase diffusion": lambda stored: stored["phase diffusion"].spectrum(OMEGA, "Z"),
+}
 
 
 def arguments(function):
@@ -98,10 +133,14 @@ def interface():
 
 if __name__ == "__main__":
     warnings.simplefilter("error")
-    folder, stored = Path(sys.argv[1]), objects()
+    folder, site, stored = Path(sys.argv[1]), Path(sys.argv[2]), objects()
     folder.mkdir()
     (folder / "objects.pickle").write_bytes(pickle.dumps(stored))
     calox.write_sbml(enzyme(), folder / "enzyme.xml", volume=100)
-    for name, table in (("interface", interface()), ("answers", answers(stored))):
+    calox.write_sbml(experiment(), folder / "experiment.xml", volume=100)
+    answers = {name: np.asarray(ask(stored)).tolist() for name, ask in QUESTIONS.items()}
+    for name, table in (("interface", interface()), ("answers", answers)):
         rows = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in table.items())
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
+    pages = sorted(path.relative_to(site).as_posix() for path in site.rglob("*.html"))
+    (folder / "pages.txt").write_text("".join(f"{p}\n" for p in pages if "_static/" not in p))
