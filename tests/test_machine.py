@@ -8,7 +8,7 @@ import pytest
 
 import calox
 from calox import _machine
-from calox._simulation import workers
+from calox._ssa import workers
 
 GB = 10**9
 HOST = (60 * GB, 64)

@@ -1,7 +1,22 @@
-"""Noise in reaction networks: exact simulation, the van Kampen expansion, and what lies between."""
+"""Noise in reaction networks: the linear noise approximation (LNA) and exact simulation (SSA).
 
-from calox import _pickles
-from calox._deterministic import (
+Importing it loads the core: `_model`, `_mean_field`, `_lna` and `_ssa`. Each folder of `_extras`
+loads when one of its names is first used, as Scientific Python's SPEC 1 describes.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from calox._errors import ModelError, ModelWarning
+from calox._lna import (
+    Expansion,
+    LinearNoise,
+    LinearNoisePath,
+    linear_noise,
+    linear_noise_path,
+    van_kampen,
+)
+from calox._mean_field import (
     LimitCycle,
     fixed_point,
     fixed_points,
@@ -9,25 +24,8 @@ from calox._deterministic import (
     integrate,
     limit_cycle,
 )
-from calox._errors import ModelError, ModelWarning
-from calox._master_equation import MasterEquation, solve_master_equation
 from calox._model import Network, Reaction, goldbeter, mass_action
-from calox._noise import (
-    Expansion,
-    FiniteSize,
-    LinearNoise,
-    LinearNoisePath,
-    PhaseDiffusion,
-    Validity,
-    finite_size,
-    linear_noise,
-    linear_noise_path,
-    phase_diffusion,
-    validity,
-    van_kampen,
-)
-from calox._sbml import read_sbml, write_sbml
-from calox._simulation import Runs, SpectrumEstimate, estimate_spectrum, simulate
+from calox._ssa import Runs, SpectrumEstimate, estimate_spectrum, simulate
 
 __version__ = "0.2.0"
 
@@ -66,4 +64,26 @@ __all__ = [
     "write_sbml",
 ]
 
-_pickles.keep_names({name: globals()[name] for name in __all__})
+_EXTRAS = {
+    "finite_size": ["FiniteSize", "Validity", "finite_size", "validity"],
+    "master_equation": ["MasterEquation", "solve_master_equation"],
+    "phase_diffusion": ["PhaseDiffusion", "phase_diffusion"],
+    "sbml": ["read_sbml", "write_sbml"],
+}
+
+if TYPE_CHECKING:
+    from calox._extras.finite_size import FiniteSize, Validity, finite_size, validity
+    from calox._extras.master_equation import MasterEquation, solve_master_equation
+    from calox._extras.phase_diffusion import PhaseDiffusion, phase_diffusion
+    from calox._extras.sbml import read_sbml, write_sbml
+else:  # a type checker that saw this would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        for extra, names in _EXTRAS.items():
+            if name in names:
+                return getattr(importlib.import_module(f"calox._extras.{extra}"), name)
+        raise AttributeError(f"module 'calox' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,48 +1,53 @@
-"""The names under which classes are pickled, so that a file outlives the package's layout.
+"""Pickles that outlive the package's layout.
 
-A pickle names the module of each class in it. Public classes are stored as ``calox.Runs`` and so
-on, and the private ones inside them as members of this module.
+A pickle names the module of each class and function in it. Objects are stored under the bare name
+of their class instead, and this module stands in for those that earlier releases had.
 """
 
+import importlib
 import sys
-from collections.abc import Mapping
-from types import ModuleType
+from typing import Any
 
-from calox._model import FrozenMap, MassAction, Reduction
-from calox._noise import Hierarchy
-
-_PRIVATE = {
-    "FrozenMap": FrozenMap,
-    "MassAction": MassAction,
-    "Reduction": Reduction,
-    "_Hierarchy": Hierarchy,
+# Where the private classes inside models and results are now. Any other name is public.
+_HOMES = {
+    "FrozenMap": "calox._model.reaction",
+    "MassAction": "calox._model.reaction",
+    "Reduction": "calox._model.conservation",
+    "Hierarchy": "calox._extras.finite_size.moment_hierarchy",
 }
+_FORMER_NAMES = {"_Hierarchy": "Hierarchy"}
 
-# The modules that pickles of calox 0.1 name. `calox._errors` and `calox._simulation.runs` are
-# named too, and are still real.
-FORMER_MODULES = {
-    "_conservation": ["Reduction"],
-    "_expansion": ["Expansion", "van_kampen"],
-    "_finite_size": ["FiniteSize", "_Hierarchy", "finite_size"],
-    "_lna": ["LinearNoise", "LinearNoisePath", "linear_noise", "linear_noise_path"],
-    "_master_equation._solve": ["MasterEquation", "solve_master_equation"],
-    "_mean_field": ["fixed_point", "integrate"],
-    "_models": ["goldbeter"],
-    "_network": ["Network"],
-    "_oscillations": ["LimitCycle", "hopf_points", "limit_cycle"],
-    "_reaction": ["FrozenMap", "Reaction"],
-    "_simulation.simulate": ["simulate"],
-    "_spectrum": ["SpectrumEstimate", "estimate_spectrum"],
-}
+# Those that stored pickles name, with their parents. `_errors`, `_lna` and `_mean_field` are named
+# too, and still hold what they did.
+_FORMER_MODULES = """
+    _conservation _expansion _finite_size _models _network _oscillations _reaction _spectrum
+    _deterministic _deterministic.cycles _deterministic.hopf _deterministic.rest
+    _deterministic.search _deterministic.trajectories
+    _master_equation _master_equation._solve _master_equation.solve
+    _noise _noise.expansion _noise.finite_size _noise.lna _noise.path _noise.phase _noise.validity
+    _sbml _sbml.reader _sbml.writer
+    _simulation _simulation.entry _simulation.runs _simulation.simulate _simulation.spectrum
+"""
+sys.modules.update({f"calox.{path}": sys.modules[__name__] for path in _FORMER_MODULES.split()})
 
 
-def keep_names(public: Mapping[str, object]) -> None:
-    """Give each class its lasting name, and let the former modules be imported."""
-    for home, members in (("calox", public), (__name__, _PRIVATE)):
-        for member in members.values():
-            if isinstance(member, type):
-                member.__module__ = home
-    everything = {**public, **_PRIVATE}
-    for path, names in FORMER_MODULES.items():
-        former = sys.modules[f"calox.{path}"] = ModuleType(f"calox.{path}")
-        vars(former).update({name: everything[name] for name in names})
+def __getattr__(name: str) -> Any:
+    """The class or function that a pickle names. It loads an extra only if that holds it."""
+    if name.startswith("__"):  # such as __path__, which would make this a second package
+        raise AttributeError(name)
+    name = _FORMER_NAMES.get(name, name)
+    return getattr(importlib.import_module(_HOMES.get(name, "calox")), name)
+
+
+def empty_instance(name: str) -> object:
+    """An object of that class, for pickle to fill in. Pickles name this function, so it stays."""
+    return object.__new__(__getattr__(name))
+
+
+class Stored:
+    """Base of the classes that users may pickle."""
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        if not type(self).__module__.startswith("calox."):  # a user's subclass
+            return super().__reduce_ex__(protocol)
+        return empty_instance, (type(self).__name__,), vars(self)

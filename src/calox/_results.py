@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from calox._pickles import Stored
 
-class Result:
+
+class Result(Stored):
     """Base of the dataclasses declared with ``frozen=True, eq=False, repr=False``.
 
     Fields whose names begin with an underscore are not displayed.

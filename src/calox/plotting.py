@@ -5,13 +5,15 @@ Every function draws on ``ax``, or on a new figure, and returns the axes, so cal
 Further keywords, such as ``color`` or ``label``, go to Matplotlib. It needs ``calox[plot]``.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from calox._deterministic import integrate
+import calox
 from calox._errors import (
     Floats,
     ModelError,
@@ -21,10 +23,10 @@ from calox._errors import (
     check_type,
     require_extra,
 )
-from calox._master_equation import MasterEquation
+from calox._lna import LinearNoise
+from calox._mean_field import integrate
 from calox._model import Network, lookup, observe
-from calox._noise import FiniteSize, LinearNoise, PhaseDiffusion
-from calox._simulation import Runs, SpectrumEstimate
+from calox._ssa import Runs, SpectrumEstimate
 
 try:
     import matplotlib as mpl
@@ -54,11 +56,12 @@ COLORS = {
     "guide": "#8A8A8A",
 }
 
+# By the name of the class, so that plotting loads no extra.
 _THEORIES = {
-    LinearNoise: ("lna", "LNA"),
-    FiniteSize: ("finite_size", "LNA with its 1/V term"),
-    MasterEquation: ("master_equation", "master equation"),
-    PhaseDiffusion: ("phase_diffusion", "phase diffusion"),
+    "LinearNoise": ("lna", "LNA"),
+    "FiniteSize": ("finite_size", "LNA with its 1/V term"),
+    "MasterEquation": ("master_equation", "master equation"),
+    "PhaseDiffusion": ("phase_diffusion", "phase diffusion"),
 }
 
 
@@ -133,7 +136,11 @@ def phase_plane(
 
 
 def spectrum(
-    result: LinearNoise | FiniteSize | MasterEquation | PhaseDiffusion | SpectrumEstimate,
+    result: LinearNoise
+    | calox.FiniteSize
+    | calox.MasterEquation
+    | calox.PhaseDiffusion
+    | SpectrumEstimate,
     species: str | None = None,
     omega: ArrayLike | None = None,
     *,
@@ -167,14 +174,14 @@ def spectrum(
         ax.errorbar(*points, **_merged(defaults, style))
         _shade_aliased(ax, result.reliable_omega, points[0].max(initial=0))
         return _with_legend(ax)
-    if type(result) not in _THEORIES:
+    if type(result).__name__ not in _THEORIES:
         raise ModelError(
             f"a {type(result).__name__} has no spectrum; pass the result of linear_noise, "
             "finite_size, solve_master_equation, phase_diffusion or estimate_spectrum"
         )
     if species is None or omega is None:
         raise ModelError("the spectrum of a theory needs species and omega")
-    kind, label = _THEORIES[type(result)]
+    kind, label = _THEORIES[type(result).__name__]
     power = result.spectrum(omega, species)
     ax = _axes(ax, *labels)
     ax.plot(omega, power, **_merged({"color": COLORS[kind], "label": label}, style))

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 
 import calox
-from calox._noise.lna import about_fixed_point, linear_noise
+from calox._lna.stationary import about_fixed_point, linear_noise
 from tests.benchmarks import responsiveness
 from tests.benchmarks.comparison import against_peers
 from tests.benchmarks.master_equation import time_master_equation, time_three_species

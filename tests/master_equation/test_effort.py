@@ -10,7 +10,7 @@ import pytest
 
 import calox
 from calox import ModelError, Network, solve_master_equation
-from calox._master_equation import cost, linear, watch
+from calox._extras.master_equation import cost, linear, watch
 from calox._progress import progress_bar
 from tests.networks import birth_death
 
@@ -118,7 +118,7 @@ def test_a_first_argument_that_is_no_model_is_named():
 ABANDONED = """
 import os, signal, sys, threading
 import numpy as np
-from calox._master_equation.watch import run_watched
+from calox._extras.master_equation.watch import run_watched
 from calox._progress import progress_bar
 
 def job():

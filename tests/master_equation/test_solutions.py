@@ -256,7 +256,7 @@ def test_a_looser_tolerance_takes_fewer_states_and_reports_what_the_walls_hold()
 def test_too_many_states_are_counted_and_refused_before_any_is_built(
     model, volume, options, monkeypatch
 ):
-    monkeypatch.delattr("calox._master_equation.growth.build_chain")
+    monkeypatch.delattr("calox._extras.master_equation.growth.build_chain")
     with pytest.raises(ModelError, match=r"about [\d,.e+]+ states and .* GB"):
         solve_master_equation(model, volume, **options)
 

@@ -6,7 +6,7 @@ from scipy import special
 
 import calox
 from calox import ModelError, ModelWarning, Network, solve_master_equation
-from calox._master_equation.cycles import stable_cycles
+from calox._extras.master_equation.cycles import stable_cycles
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -40,7 +40,7 @@ def test_two_wells_with_passages_that_underflow_share_by_symmetry():
 
 
 def test_passages_too_rare_to_follow_leave_the_first_well_and_a_warning(monkeypatch):
-    monkeypatch.setattr("calox._master_equation.wells._MOST_STATES_REVISITED", 1)
+    monkeypatch.setattr("calox._extras.master_equation.wells._MOST_STATES_REVISITED", 1)
     with pytest.warns(ModelWarning, match="also has a stable state.*too rare to be weighed"):
         result = solve_master_equation(switch(), 2000)
     assert result.mean == pytest.approx(calox.fixed_point(switch()), rel=0.01)

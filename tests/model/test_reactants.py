@@ -13,7 +13,7 @@ import calox
 from calox import ModelError, ModelWarning, Network, Reaction, mass_action
 from calox._model import Kinetics
 from tests.networks import brusselator
-from tests.simulation.laws import ALPHA, fits
+from tests.ssa.laws import ALPHA, fits
 
 pytestmark = pytest.mark.filterwarnings("error")
 

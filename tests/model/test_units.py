@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import calox
 from calox import ModelError, ModelWarning, Network
-from calox._model import Kinetics, natural_scales
+from calox._model import Kinetics, characteristic_scales
 from tests.networks import birth_death
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -113,7 +113,7 @@ def test_the_papers_model_is_the_same_in_any_unit(unit):
 
 def test_a_model_names_the_concentrations_at_which_its_terms_balance():
     model = Network([("-> X", "1e-4 + 1e3 * X^2 / (1e4 + X^2)"), ("X ->", "X")], {}, {"X": 0})
-    scales = np.log10(natural_scales(model))
+    scales = np.log10(characteristic_scales(model))
     for decade in (-4, 1, 2, 3):  # the leak's state, the threshold, half saturation, the top
         assert np.abs(scales - decade).min() < 0.3
 

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import calox
-from calox._simulation.blocks import Job, Tuning
+from calox._ssa.blocks import Job, Tuning
 from tests.outside.sources import data_file
-from tests.simulation.simulators import every_method
+from tests.ssa.simulators import every_method
 
 RUNS = 10_000
 LIMIT = 5.5
@@ -64,7 +64,7 @@ def test_leaps_are_exact_also_where_direct_steps_would_be_taken(monkeypatch, cas
     model, times = read_case(case), [10.0]
     usual = calox.simulate(model, times, volume=1, runs=100, seed=1, method="leap")
     eager = functools.partial(Job, tuning=Tuning(least_gain=1e-9))
-    monkeypatch.setattr("calox._simulation.entry.Job", eager)
+    monkeypatch.setattr("calox._ssa.entry.Job", eager)
     forced = calox.simulate(model, times, volume=1, runs=100, seed=1, method="leap")
     assert not np.array_equal(usual.events, forced.events), "no step became a leap"
     assert max(worst_errors(case, model, "leap")) < LIMIT

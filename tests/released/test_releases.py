@@ -1,5 +1,6 @@
 """Programs and files made with each release keep working. `store.py` made what is tested here."""
 
+import copy
 import functools
 import io
 import json
@@ -73,7 +74,9 @@ def test_a_change_of_arguments_is_noticed(changed, accepted):
 
 
 def test_every_make_target_is_still_there():
-    targets = "book install check test test-install lint format notebooks figure lab bench lock clean"
+    targets = (
+        "book install check test test-install lint format notebooks figure lab bench lock clean"
+    )
     rules = {line.partition(":")[0] for line in (ROOT / "Makefile").read_text().splitlines()}
     assert set(targets.split()) <= rules
 
@@ -177,4 +180,21 @@ def test_a_new_pickle_names_no_module_that_could_move(fresh):
 
     results = [value for name, value in fresh.items() if name not in ("functions", "classes")]
     Recorder(io.BytesIO(pickle.dumps(results))).load()
-    assert {name for name in modules if name.startswith("calox")} == {"calox", "calox._pickles"}
+    assert {name for name in modules if name.startswith("calox")} == {
+        "calox._errors",
+        "calox._pickles",
+    }
+
+
+class UsersNetwork(calox.Network):
+    pass
+
+
+def test_a_subclass_of_the_users_is_copied_as_itself():
+    model = UsersNetwork([("X ->", "X")], initial={"X": 1})
+    assert type(copy.deepcopy(model)) is UsersNetwork
+
+
+def test_classes_that_were_stored_by_themselves_are_todays():
+    classes = stored("version-2")["classes"]
+    assert classes == [getattr(calox, kind.__name__) for kind in classes]

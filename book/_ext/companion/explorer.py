@@ -23,7 +23,8 @@ class Explorer(LiveFigure):
     )
 
     def run(self) -> list[nodes.Node]:
-        from calox._noise.validity import CORRECTABLE_ERROR, DEVIATIONS, LNA_ERROR
+        from calox._extras.finite_size.validity import CORRECTABLE_ERROR, LNA_ERROR
+        from calox._lna import DEVIATIONS
 
         data = self.variable()
         rule = {

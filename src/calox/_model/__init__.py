@@ -8,10 +8,11 @@ model as whole molecules. `schedule` checks the changes that an experiment makes
 time at them.
 """
 
+from calox._model.characteristic_scales import characteristic_scales
 from calox._model.conservation import Reduction
 from calox._model.counts import (
+    CLOCK_REACTION,
     MAX_COUNT,
-    TICKING,
     VOLUME_MEANS,
     check_scale,
     initial_counts,
@@ -19,38 +20,39 @@ from calox._model.counts import (
     scheduled_counts,
 )
 from calox._model.goldbeter import goldbeter
-from calox._model.indexing import DILUTION, Formulas, indexed, indexed_for_all, is_constant
+from calox._model.indexing import DILUTION, Formulas, indexed, is_constant
+from calox._model.insufficient_reactants import needs, short_propensities, warn_of_shortage
 from calox._model.kinetics import Kinetics
 from calox._model.latex import latex
 from calox._model.network import MAX_REACTIONS, MAX_SPECIES, Network, check_model, reduce
+from calox._model.observables import formula_of, readout, taylor
 from calox._model.parsing import NAME, lookup, parse_rate
 from calox._model.reaction import (
     ONE_MOLECULE,
     FrozenMap,
     MassAction,
     Reaction,
-    encounters,
     mass_action,
     rate_correction,
     rate_on_counts,
+    reactant_monomial,
 )
+from calox._model.removable_singularities import has_pole, remove_singularities
+from calox._model.rescaling import in_working_unit
 from calox._model.rounding import ROUNDING, never_negative, rounding_scales
-from calox._model.scales import natural_scales
-from calox._model.shortage import needs, short_propensities, warn_of_shortage
-from calox._model.stages import Stage, check_steady, observe, stages
-from calox._model.units import in_one_working_unit
-from calox._model.unread import (
-    blanked,
+from calox._model.sink_species import (
+    accumulating_sinks,
+    drop_species,
+    insert_species,
+    mask_sinks,
     no_stationary_value,
-    piling_up,
-    reduce_to_read,
-    restored,
-    unread_species,
-    without,
+    reduce_without_sinks,
+    sink_species,
 )
-from calox._model.zeros import has_pole, regular_at_zero
+from calox._model.stages import Stage, check_unscheduled, observe, stages
 
 __all__ = [
+    "CLOCK_REACTION",
     "DILUTION",
     "MAX_COUNT",
     "MAX_REACTIONS",
@@ -58,7 +60,6 @@ __all__ = [
     "NAME",
     "ONE_MOLECULE",
     "ROUNDING",
-    "TICKING",
     "VOLUME_MEANS",
     "Formulas",
     "FrozenMap",
@@ -68,40 +69,42 @@ __all__ = [
     "Reaction",
     "Reduction",
     "Stage",
-    "blanked",
+    "accumulating_sinks",
+    "characteristic_scales",
     "check_model",
     "check_scale",
-    "check_steady",
-    "encounters",
+    "check_unscheduled",
+    "drop_species",
+    "formula_of",
     "goldbeter",
     "has_pole",
-    "in_one_working_unit",
+    "in_working_unit",
     "indexed",
-    "indexed_for_all",
     "initial_counts",
+    "insert_species",
     "is_constant",
     "latex",
     "lookup",
+    "mask_sinks",
     "mass_action",
-    "natural_scales",
     "needs",
     "never_negative",
     "no_stationary_value",
     "observe",
     "parse_rate",
-    "piling_up",
     "rate_correction",
     "rate_on_counts",
+    "reactant_monomial",
+    "readout",
     "reduce",
-    "reduce_to_read",
-    "regular_at_zero",
+    "reduce_without_sinks",
+    "remove_singularities",
     "require_events",
-    "restored",
     "rounding_scales",
     "scheduled_counts",
     "short_propensities",
+    "sink_species",
     "stages",
-    "unread_species",
+    "taylor",
     "warn_of_shortage",
-    "without",
 ]

@@ -7,15 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calox._errors import ModelError, warn
+from calox._model.characteristic_scales import characteristic_scales
 from calox._model.kinetics import Kinetics
 from calox._model.network import Network
-from calox._model.scales import natural_scales
 
 # Kernels hold counts in doubles, which are exact up to 9e15.
 MAX_COUNT = 1e15
 _MOST_NAMED = 3
 
-TICKING = "<clock>"  # names a reaction whose product is the time itself, and so must have no noise
+CLOCK_REACTION = (
+    "<clock>"  # names a reaction whose product is the time itself, and so must have no noise
+)
 
 VOLUME_MEANS = (
     "the volume is the number of molecules in one unit of concentration, and not a size in litres: "
@@ -26,7 +28,7 @@ VOLUME_MEANS = (
 def require_events(model: Network) -> None:
     """Refuse a model that fixes the mean field but not the noise."""
     for reaction in model.reactions:
-        if reaction.name == TICKING:
+        if reaction.name == CLOCK_REACTION:
             raise ModelError(
                 "a rate changes continuously with time, which only integrate can follow. For the "
                 "noise, make the stimulus a parameter, and change it in steps with with_schedule"
@@ -100,7 +102,7 @@ def check_scale(model: Network, volume: float, duration: float = 0.0) -> bool:
     is_in_counts = volume == 1 and not start.any()
     if is_in_counts or volume * start.max() >= too_few:
         return True
-    scales = natural_scales(model) or duration * Kinetics(model).velocity(start)
+    scales = characteristic_scales(model) or duration * Kinetics(model).velocity(start)
     largest = max(start.max(), *scales)
     if not 0 < volume * largest < too_few:
         return True

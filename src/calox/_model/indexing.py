@@ -16,28 +16,12 @@ Role = tuple[str, int | None, bool]  # a parameter's name, its value if written 
 DILUTION = sp.Symbol("dilution")  # what `ONE_MOLECULE` is called in generated code
 
 
-def indexed(model: Network, formulas: Iterable[sp.Expr]) -> tuple[Formulas, Floats]:
-    """The formulas in species x0, x1, ... and parameters p0, p1, ... >= 0, with the p's values.
+def indexed(models: Sequence[Network], formulas: Iterable[sp.Expr]) -> tuple[Formulas, Floats]:
+    """The formulas in species x0, x1, ... and parameters p0, p1, ... >= 0, and the p's values.
 
-    So no name that a user chose ever reaches generated code. Signs, and whole exponents, are
-    written into the formulas; other values can change freely.
-    """
-    formulas = tuple(formulas)
-    exponents = _exponents(formulas)
-    roles = tuple(
-        (name, int(value) if name in exponents and _is_small_integer(value) else None, value < 0)
-        for name, value in model.parameters.items()
-    )
-    values = np.abs(np.array(list(model.parameters.values()), dtype=float))
-    return _rename(formulas, model.species, roles), values
-
-
-def indexed_for_all(
-    models: Sequence[Network], formulas: Iterable[sp.Expr]
-) -> tuple[Formulas, Floats]:
-    """`indexed`, in one form for models that differ in their parameters. Each has a row of values.
-
-    A parameter that takes both signs becomes the difference of two.
+    So no name that a user chose ever reaches generated code. The models differ only in their
+    parameters, and each has a row of values. Signs, and whole exponents, are written into the
+    formulas. A parameter that takes both signs becomes the difference of two.
     """
     formulas, names = tuple(formulas), list(models[0].parameters)
     table = np.array([list(model.parameters.values()) for model in models])

@@ -9,13 +9,13 @@ import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
 from calox._errors import Floats, ModelError
-from calox._model.functions import Functions
 from calox._model.indexing import Formulas, indexed
 from calox._model.network import Network
+from calox._model.numpy_functions import Functions
 from calox._model.reaction import Reaction, rate_on_counts, stoichiometry
-from calox._model.units import in_working_unit
-from calox._model.unread import unread_species
-from calox._model.zeros import regular_at_zero
+from calox._model.removable_singularities import remove_singularities
+from calox._model.rescaling import in_working_unit
+from calox._model.sink_species import sink_species
 
 
 class Kinetics:
@@ -73,7 +73,7 @@ class Kinetics:
 
     def describe(self, x: Floats) -> str:
         """A state in words, for a message."""
-        unread = unread_species(self.model) if np.isnan(x).any() else ()
+        unread = sink_species(self.model) if np.isnan(x).any() else ()
         named = [pair for pair in zip(self.model.species, x, strict=True) if pair[0] not in unread]
         return ", ".join(
             f"{name} = {value:.{15 if value % 1 == 0 else 6}g}" for name, value in named
@@ -116,7 +116,7 @@ class _Spellings:
 
     def __init__(self, model: Network, formulas: Formulas) -> None:
         self._model = model
-        self._formulas, self._values = indexed(model, formulas)
+        self._formulas, self._values = indexed([model], formulas)
         self._written = self._functions(self._formulas)
 
     @np.errstate(all="ignore")
@@ -128,7 +128,7 @@ class _Spellings:
 
     @functools.cached_property
     def _regular(self) -> Functions | None:
-        respelt = tuple(map(regular_at_zero, self._formulas))
+        respelt = tuple(map(remove_singularities, self._formulas))
         return None if respelt == self._formulas else self._functions(respelt)
 
     def _functions(self, formulas: Formulas) -> Functions:

@@ -12,11 +12,12 @@ import sympy as sp
 
 from calox._errors import Floats, ModelError, check_number, check_type, warn
 from calox._model.conservation import Reduction, find_reduction
+from calox._model.ignored_reactants import ignored_reactants
 from calox._model.latex import latex
 from calox._model.parsing import NAME, canonical, lookup, parse_equation, parse_rate
-from calox._model.reactants import ignored_reactants
 from calox._model.reaction import FrozenMap, MassAction, Reaction, by_name, stoichiometry
 from calox._model.schedule import Schedule, read_schedule
+from calox._pickles import Stored
 
 MAX_SPECIES = 200
 MAX_REACTIONS = 1000
@@ -28,7 +29,7 @@ _NO_SCHEDULE: Schedule = FrozenMap({})
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Network:
+class Network(Stored):
     """A reaction network. A reaction with the rate f has the propensity :math:`V f(n / V)`.
 
     No combinatorial factor is added, so at ``volume=1`` a rate is a propensity in counts. A rate

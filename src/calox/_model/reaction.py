@@ -13,6 +13,7 @@ import sympy as sp
 
 from calox._errors import Floats, ModelError, check_number
 from calox._model.parsing import NAME, parse_rate
+from calox._pickles import Stored
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -22,7 +23,7 @@ MAX_ORDER = 64
 ONE_MOLECULE = sp.Symbol("1/V")  # its concentration, under a name that no model can declare
 
 
-class FrozenMap(Mapping[Key, Value]):
+class FrozenMap(Stored, Mapping[Key, Value]):
     """A read-only dict that, unlike `types.MappingProxyType`, can be hashed and pickled."""
 
     def __init__(self, items: Mapping[Key, Value]) -> None:
@@ -45,7 +46,7 @@ class FrozenMap(Mapping[Key, Value]):
 
 
 @dataclass(frozen=True)
-class MassAction:
+class MassAction(Stored):
     """A rate that waits for the reactants of its reaction, made by `mass_action`."""
 
     constant: str | sp.Expr
@@ -75,7 +76,7 @@ def mass_action(k: str | float | sp.Expr) -> MassAction:
 
 
 @dataclass(frozen=True)
-class Reaction:
+class Reaction(Stored):
     """A reaction with its rate per unit volume, as a function of concentrations.
 
     `Network` builds these from text. Make one yourself only to give a rate in SymPy.
@@ -112,7 +113,7 @@ class Reaction:
             constant = self.rate.constant
             if isinstance(constant, str):
                 constant = parse_rate(constant, set(re.findall(NAME, constant)) - {"pi"})
-            vars(self).update(rate=constant * encounters(self), mass_action=True)
+            vars(self).update(rate=constant * reactant_monomial(self), mass_action=True)
         if not isinstance(self.rate, sp.Expr):
             raise ModelError(f"reaction {self.label}: the rate must be a SymPy expression")
         orders = self.reactants.values() if self.mass_action else ()
@@ -155,7 +156,7 @@ def stoichiometry(reactions: tuple[Reaction, ...], species: tuple[str, ...]) -> 
     return matrix
 
 
-def encounters(reaction: Reaction) -> sp.Expr:
+def reactant_monomial(reaction: Reaction) -> sp.Expr:
     """The product of the reactants' concentrations, such as X² Y for ``2 X + Y``."""
     return sp.Mul(*(sp.Symbol(name) ** amount for name, amount in reaction.reactants.items()))
 

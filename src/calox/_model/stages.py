@@ -59,7 +59,7 @@ def observe(model: Network, formulas: Sequence[sp.Expr], times: Floats, x: Float
     return values
 
 
-def check_steady(model: Network) -> None:
+def check_unscheduled(model: Network) -> None:
     """`check_model` for a stationary method, which also refuses a schedule."""
     check_model(model)
     if not model.schedule:

@@ -1,0 +1,169 @@
+"""The linear noise approximation with its terms of order 1/V."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from calox._errors import Floats, check_frequencies, check_volume, warn
+from calox._extras.finite_size.moment_hierarchy import Hierarchy, expand, require_few_species
+from calox._extras.finite_size.validity import (
+    CORRECTABLE_ERROR,
+    moment_errors,
+    species_error,
+    threshold_volume,
+)
+from calox._lna import DEVIATIONS, LinearNoise, finite_state, linear_noise
+from calox._model import Kinetics, Network, check_scale, mask_sinks
+from calox._results import Result
+
+_REMEDY = "Use solve_master_equation or simulate at this volume"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FiniteSize(Result):
+    """The linear noise approximation with its terms of order 1/V, made by `finite_size`.
+
+    Attributes
+    ----------
+    model : Network
+        The model that was expanded.
+    volume : float
+        The system size V.
+    mean : ndarray (species,)
+        Concentrations: ``lna.fixed_point + mean_correction / volume``.
+    covariance : ndarray (species, species)
+        That of ξ: ``lna.covariance + covariance_correction / volume``.
+    mean_correction, covariance_correction : ndarray
+        The coefficients of 1/V. They do not depend on the volume, so one result serves for all.
+    relative_correction : float
+        The largest change in a mean or a variance, as a fraction of the LNA's value.
+    """
+
+    model: Network
+    volume: float
+    mean: Floats
+    covariance: Floats
+    mean_correction: Floats
+    covariance_correction: Floats
+    relative_correction: float
+    _lna: LinearNoise
+    _hierarchy: Hierarchy
+
+    @property
+    def lna(self) -> LinearNoise:
+        """The approximation that is corrected."""
+        return self._lna
+
+    def spectrum(self, omega: ArrayLike, species: str) -> Floats:
+        r"""The spectrum of a species or observable, :math:`P_0(\omega) + P_1(\omega) / V`.
+
+        A spectrum can be far off while the variance is still right. So a `ModelWarning` is given
+        if the error E of `validity` is over 20% for this species, or the power comes out negative.
+        """
+        change = self.spectrum_correction(omega, species) / self.volume
+        power = self.lna.spectrum(omega, species) + change
+        if self.relative_correction > CORRECTABLE_ERROR:
+            return power  # finite_size has warned already
+        error = species_error(self.lna, self._hierarchy, species) / self.volume
+        if error > CORRECTABLE_ERROR:
+            warn(_too_large(f"the spectrum of {species}", error, self.volume))
+        elif np.any(power < -1e-9 * np.abs(power).max(initial=0)):
+            warn(
+                f"at volume {self.volume:g} the 1/V term makes the spectrum of {species} negative "
+                f"at some frequencies. {_REMEDY}"
+            )
+        return power
+
+    def spectrum_correction(self, omega: ArrayLike, species: str) -> Floats:
+        r"""The coefficient :math:`P_1(\omega)` of 1/V in the spectrum."""
+        omega, signal = check_frequencies(omega), self._hierarchy.signal(self.lna, species)
+        return self._hierarchy.spectrum_shift(omega.ravel(), signal).reshape(omega.shape)[()]
+
+
+def finite_size(model: Network, volume: float) -> FiniteSize:
+    r"""The mean, covariance and spectrum to order 1/V, one order beyond `linear_noise`.
+
+    .. math:: \langle n \rangle / V = \phi + m / V, \qquad C = C_0 + C_1 / V, \qquad
+              P(\omega) = P_0(\omega) + P_1(\omega) / V
+
+    What is left is of order 1/V². Like the LNA, this describes the neighbourhood of the stable
+    fixed point that `fixed_point` finds. Escapes from there, to another stable state, into a
+    spike or to extinction, are rarer than any power of 1/V and appear at no order.
+
+    Parameters
+    ----------
+    model : Network
+        With at most 60 species, and rates that have three derivatives at the fixed point.
+    volume : float
+        The system size V.
+
+    Warns
+    -----
+    ModelWarning
+        By the rule of `validity`: if a mean or a variance changes by more than 20%, or a threshold
+        lies within ten standard deviations. Also if fluctuations reach the corner of a ``min`` or
+        ``max`` in a rate, the model has another stable point, or the volume holds no molecule.
+
+    Raises
+    ------
+    ModelError
+        If the fixed point is not stable, a rate is not smooth there, or the model is too large.
+    """
+    volume = check_volume(volume)
+    require_few_species(model)
+    lna = linear_noise(model)
+    hierarchy = expand(lna)
+    mean_shift, covariance_shift = (mask_sinks(model, shift) for shift in hierarchy.moment_shifts())
+    relative = float(moment_errors(lna, hierarchy).max()) / volume
+    if check_scale(model, volume):
+        for doubt in _doubts(lna, relative, volume):
+            warn(doubt)
+    mean, covariance = (
+        lna.fixed_point + mean_shift / volume,
+        lna.covariance + covariance_shift / volume,
+    )
+    return FiniteSize(
+        model, volume, mean, covariance, mean_shift, covariance_shift, relative, lna, hierarchy
+    )
+
+
+def _doubts(lna: LinearNoise, relative: float, volume: float) -> Iterator[str]:
+    if relative > CORRECTABLE_ERROR:
+        yield _too_large("a mean or a variance", relative, volume)
+    elif (needed := threshold_volume(lna, volume)) > volume:
+        distance = DEVIATIONS * np.sqrt(volume / needed)
+        yield (
+            f"at volume {volume:g} a fluctuation of {distance:.1f} standard deviations carries the "
+            "mean field far from its fixed point, as in a spike or a switch, which an expansion in "
+            f"1/V cannot see; that is out of reach from volume {needed:.2g}. {_REMEDY}"
+        )
+    for label in _corners_in_reach(lna, volume):
+        yield (
+            f"at volume {volume:g} fluctuations reach a corner in the rate of reaction {label}, "
+            f"which an expansion in 1/V cannot see. {_REMEDY}"
+        )
+
+
+def _too_large(what: str, error: float, volume: float) -> str:
+    return (
+        f"at volume {volume:g} the 1/V term changes {what} by {error:.0%}, which is too large to "
+        f"trust; it falls to {CORRECTABLE_ERROR:.0%} at volume "
+        f"{volume * error / CORRECTABLE_ERROR:.2g}. {_REMEDY}"
+    )
+
+
+def _corners_in_reach(lna: LinearNoise, volume: float) -> Iterator[str]:
+    """The reactions in whose rate a min or max switches within four standard deviations."""
+    point, covariance = finite_state(lna)
+    for reaction in lna.model.reactions:
+        corners = reaction.rate.atoms(sp.Min, sp.Max)
+        if gaps := [a - b for c in corners for a, b in itertools.combinations(c.args, 2)]:
+            kinetics = Kinetics(lna.model, gaps)
+            slopes = kinetics.derivatives(point)
+            variance = ((slopes @ covariance) * slopes).sum(axis=1) / volume
+            if (kinetics.rates(point) ** 2 < 4**2 * variance).any():
+                yield reaction.label

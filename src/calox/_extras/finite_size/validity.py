@@ -1,0 +1,119 @@
+"""The one rule for when to trust the LNA. `finite_size` warns by it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calox._errors import Floats, check_volume
+from calox._extras.finite_size.excitability import nearest_threshold
+from calox._extras.finite_size.moment_hierarchy import Hierarchy, expand, require_few_species
+from calox._lna import DEVIATIONS, LinearNoise, about_fixed_point, finite_state
+from calox._model import Network, lookup
+from calox._results import Result
+
+LNA_ERROR = 0.05
+# The first term left out is about the square of the one that is kept, so this too leaves under 5%.
+CORRECTABLE_ERROR = 0.2
+
+_BAND = 3.0  # times an eigenvalue: enough to hold a resonance and its first harmonic
+_HOPELESS_ERROR = 0.5  # no threshold is sought in a volume so small that the error is larger
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validity(Result):
+    """The volumes that the expansion needs for one species, made by `validity`.
+
+    Attributes
+    ----------
+    species : str
+        The species that is judged.
+    five_percent_volume : float
+        The volume at which the error of the LNA is 5%.
+    threshold_volume : float
+        Below this volume, a fluctuation of ten standard deviations can set off a spike or a switch.
+        It is 0 if no threshold was found.
+    """
+
+    species: str
+    five_percent_volume: float
+    threshold_volume: float
+
+    def error(self, volume: float) -> float:
+        """The relative error E of the LNA, as the 1/V term estimates it."""
+        return LNA_ERROR * self.five_percent_volume / check_volume(volume)
+
+    def verdict(self, volume: float) -> str:
+        """Which theory to use: "lna", "corrected" (that of `finite_size`) or "neither".
+
+        The LNA serves up to E = 5% and the corrected theory up to 20%, if no threshold is in reach.
+        """
+        error = self.error(volume)
+        if error > CORRECTABLE_ERROR or volume < self.threshold_volume:
+            return "neither"
+        return "corrected" if error > LNA_ERROR else "lna"
+
+
+def validity(model: Network, species: str) -> Validity:
+    r"""How large a volume the LNA needs for one species or observable, found without simulation.
+
+    The error E is the largest relative change that the 1/V term makes in the mean, the variance or
+    the spectrum. For the spectrum it is a root mean square over :math:`0 < \omega < 3 |\lambda|`,
+    for the eigenvalue :math:`\lambda` that makes it largest.
+
+    No order of the expansion sees a threshold. So the mean field is also started from points around
+    the LNA's ellipses, to see whether it moves three times as far out or settles elsewhere. With
+    many species that search can miss one. It does not look for extinction.
+
+    Raises
+    ------
+    ModelError
+        For a model that `finite_size` refuses.
+    """
+    require_few_species(model)
+    name = lookup("species", species, [*model.species, *model.observables])
+    lna = about_fixed_point(model)
+    unit_error = species_error(lna, expand(lna), name)
+    smallest = unit_error / _HOPELESS_ERROR or 1 / (finite_state(lna)[0].max() or 1.0)
+    return Validity(name, unit_error / LNA_ERROR, threshold_volume(lna, smallest))
+
+
+def threshold_volume(lna: LinearNoise, smallest: float) -> float:
+    """The volume at which a threshold comes within reach, or 0 if that is below `smallest`."""
+    return (DEVIATIONS / nearest_threshold(lna, DEVIATIONS / np.sqrt(smallest))) ** 2
+
+
+def moment_errors(lna: LinearNoise, hierarchy: Hierarchy) -> Floats:
+    """For each species, the larger relative change of its mean and its variance at V = 1."""
+    mean_shift, covariance_shift = hierarchy.moment_shifts()
+    variance = np.diag(lna.covariance) * (lna.fixed_point > 0)
+    changes = _ratio(mean_shift, lna.fixed_point), _ratio(np.diag(covariance_shift), variance)
+    return np.asarray(np.abs(changes).max(axis=0))
+
+
+def species_error(lna: LinearNoise, hierarchy: Hierarchy, species: str) -> float:
+    """E at V = 1."""
+    signal, (omega, tops) = hierarchy.signal(lna, species), _bands(lna)
+    squares = _ratio(hierarchy.spectrum_shift(omega, signal), lna.spectrum(omega, species)) ** 2
+    errors = [abs(shift) for shift in hierarchy.relative_shifts(signal)]
+    for top in tops:
+        inside = omega <= top
+        errors.append(float(np.sqrt(np.trapezoid(squares[inside], omega[inside]) / top)))
+    return max(errors)
+
+
+def _bands(lna: LinearNoise) -> tuple[Floats, list[float]]:
+    """Frequencies that resolve every band, and the top of each. Like eigenvalues share a band."""
+    tops: list[float] = []
+    for top in np.sort(_BAND * np.abs(lna.eigenvalues))[::-1]:
+        if not tops or top < tops[-1] / 1.5:
+            tops.append(float(top))
+    parts = [np.zeros(1), *(np.linspace(0, top, 121) for top in tops)]
+    across = np.sinh(np.linspace(-4, 4, 41))  # in half-widths of a peak, closest at its centre
+    for mode in lna.eigenvalues[lna.eigenvalues.imag > -10 * lna.eigenvalues.real]:
+        parts += [harmonic * np.abs(mode.imag + mode.real * across) for harmonic in (1, 2)]
+    return np.unique(np.concatenate(parts)), tops
+
+
+def _ratio(change: Floats, value: Floats) -> Floats:
+    """Zero for a species that is absent or constant."""
+    return np.divide(change, value, out=np.zeros(len(value)), where=value > 0)

@@ -1,0 +1,157 @@
+"""Two ways to solve a chain's balance equations: by elimination, and by iteration.
+
+Elimination keeps the digits of even the smallest probability, but in three dimensions its factors
+fill in. Iteration needs little room, but is accurate only in relation to the largest.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
+
+from calox._errors import Floats, ModelError
+from calox._extras.master_equation.watch import stop_if_abandoned
+
+_NARROW_BAND = 8
+_RESIDUAL, _ROUGH_RESIDUAL = 1e-9, 1e-2  # that are accepted
+_MARGIN, _ROUGH_MARGIN = 1000, 10  # by which they are aimed below; stiff rates magnify a residual
+_INNER_STEPS, _KEPT_DIRECTIONS = 15, 8
+_CONSERVED = 0.85  # of what the factors leave out; nearer to all of it, the sweeps become unstable
+_DIAGONAL_ROUNDS = 100  # each reaches one state further
+_RARE_JUMPS = (1e-6, 1e-5, 1e-4, 1e-3)  # as a share of all the jumps from a state
+_FEWEST_LAYERS = 10
+
+
+class Unresolved(ModelError):
+    """The equations are beyond the accuracy of the method that was tried."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """How to solve, and how far that can be trusted."""
+
+    most_jumps: float  # to reach a pinned state; each costs a rounding error
+    flux_error: float  # in the chance that a jump from one pinned state leads to another
+    iterations: int = 0  # the most that are allowed, or 0 for elimination
+
+    def solver(self, matrix: Any) -> Callable[..., Floats]:
+        """A function ``solve(b, guess=None, roughly=False)`` for ``matrix @ x = b``."""
+        if self.iterations:
+            return _iterate(matrix, self.iterations)
+        try:
+            solve = factorise(matrix)
+        except RuntimeError:  # Exactly singular; nearly singular will point at the well.
+            solve = factorise(matrix + sparse.diags_array(1e-14 * matrix.diagonal()))
+        return lambda b, guess=None, roughly=False: solve(b)
+
+
+def elimination(width: float) -> Method:
+    """For a lattice this many states across, which even free diffusion needs width² to cross."""
+    return Method(most_jumps=max(1e10, width**2), flux_error=1e-290)
+
+
+def iteration(steps: float) -> Method:
+    """With at most so many steps for each solution."""
+    return Method(most_jumps=1e8, flux_error=1e-12, iterations=int(steps))
+
+
+def factorise(matrix: Any) -> Any:
+    """A function that solves ``matrix @ x = b``."""
+    matrix = matrix.tocsc()
+    columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+    is_narrow = np.abs(matrix.indices - columns).max(initial=0) <= _NARROW_BAND
+    del columns
+    return _eliminate(matrix, "NATURAL" if is_narrow else "MMD_AT_PLUS_A")
+
+
+def _eliminate(matrix: Any, ordering: Any) -> Any:
+    stop_if_abandoned()
+    # A generator is diagonally dominant, so it needs no pivoting and keeps a sparse ordering.
+    # Relaxed supernodes would pad the factors with zeros, on a long thin lattice without limit.
+    options = {"SymmetricMode": True}
+    return splu(matrix, ordering, 0.0, relax=1, panel_size=8, options=options).solve
+
+
+def _iterate(matrix: Any, most_steps: int) -> Callable[..., Floats]:
+    """The unknowns are numbers of visits, so that fast and slow states weigh alike."""
+    exits = matrix.diagonal()
+    scaled = (matrix @ sparse.diags_array(1 / exits)).tocsr()
+    sweeps = _fast_layers(scaled) or _preconditioner(scaled)
+    # BiCGSTAB is twice as fast, but can break down. Each may take half of the steps.
+    attempts = (
+        partial(bicgstab, maxiter=most_steps // 4),
+        partial(
+            gcrotmk, m=_INNER_STEPS, k=_KEPT_DIRECTIONS, maxiter=1 + most_steps // 2 // _INNER_STEPS
+        ),
+    )
+
+    def solve(b: Floats, guess: Floats | None = None, roughly: bool = False) -> Floats:
+        allowed, margin = (_ROUGH_RESIDUAL, _ROUGH_MARGIN) if roughly else (_RESIDUAL, _MARGIN)
+        length = np.linalg.norm(b) or 1.0
+        first = None if guess is None else guess * exits / length
+        for attempt in attempts:
+            with np.errstate(all="ignore"):
+                visits, _ = attempt(scaled, b / length, first, rtol=allowed / margin, M=sweeps)
+                residual = np.linalg.norm(scaled @ visits - b / length)
+            if residual <= allowed:  # the true one, which drifts from the method's own
+                return np.asarray(length * visits / exits)
+            if residual < 1:
+                first = visits
+        raise Unresolved(f"it did not converge in {most_steps:,} steps")
+
+    return solve
+
+
+def _fast_layers(matrix: Any) -> Any:
+    """Elimination within each layer of states that only rare jumps leave, if there are layers.
+
+    A species that is far slower than the others makes them. They have a dimension less.
+    """
+    largest_layer = min(matrix.shape[0] / _FEWEST_LAYERS, 3 * matrix.shape[0] ** (2 / 3))
+    for rare in (0.0, *_RARE_JUMPS):
+        _, layer = csgraph.connected_components(abs(matrix) > rare, connection="strong")
+        if np.bincount(layer).max() <= largest_layer:
+            break
+    else:
+        return None
+    if not rare:  # The chain runs one way, which suits the sweeps.
+        return None
+    within = matrix.tocoo(copy=True)
+    within.data *= layer[within.row] == layer[within.col]
+    within.eliminate_zeros()
+    solve = _eliminate(within.tocsc(), "MMD_AT_PLUS_A")
+
+    def sweep(residual: Floats) -> Any:
+        stop_if_abandoned()
+        return solve(residual)
+
+    return LinearOperator(matrix.shape, sweep, dtype=float)
+
+
+def _preconditioner(matrix: Any) -> Any:
+    """A Gauss-Seidel sweep each way, for a matrix with ones on its diagonal.
+
+    The sweeps use the diagonal with which they nearly conserve probability, as modified incomplete
+    LU does. That takes half the steps, and `spilu` would take longer than all of them. A jump that
+    is undone at once is counted in full, or a fast equilibrium would stall the iteration.
+    """
+    lower, upper = sparse.tril(matrix, -1, format="csc"), sparse.triu(matrix, 1, format="csc")
+    onward, diagonal = lower.sum(axis=0), np.ones(matrix.shape[0])
+    there_and_back = lower.multiply(upper.T).tocsr()
+    for _ in range(_DIAGONAL_ROUNDS):
+        stop_if_abandoned()
+        returning, all_fill = there_and_back @ (1 / diagonal), (onward / diagonal) @ upper
+        diagonal = 1 - returning - _CONSERVED * (all_fill - returning)
+    forward = _eliminate((lower + sparse.diags_array(diagonal)).tocsc(), "NATURAL")
+    backward = _eliminate((upper + sparse.diags_array(diagonal)).tocsc(), "NATURAL")
+
+    def sweep(residual: Floats) -> Any:
+        stop_if_abandoned()
+        return backward(diagonal * forward(residual))
+
+    return LinearOperator(matrix.shape, sweep, dtype=float)

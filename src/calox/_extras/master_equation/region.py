@@ -1,0 +1,66 @@
+"""A finite part of the lattice of counts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calox._errors import Floats
+from calox._extras.master_equation.cost import Size
+from calox._extras.master_equation.markov import Indices
+from calox._model import Reduction
+
+
+@dataclass(frozen=True)
+class Region:
+    """The counts n >= 0 with ``walls @ n <= limits`` and the conserved totals of `start`.
+
+    The walls begin with an upper one for each species, and then a lower one for each.
+    """
+
+    walls: Floats
+    limits: Floats
+    start: Indices
+    reduction: Reduction
+    changes: Floats  # the stoichiometry
+    landmarks: Floats  # counts at the stable fixed points, and on the stable cycles
+    single_well: bool  # whether all that matters surrounds one fixed point
+
+    def box(self) -> tuple[Floats, Floats]:
+        """The least and greatest counts of the independent species."""
+        upper, lower = self.limits[: 2 * len(self.start)].reshape(2, -1)
+        return np.maximum(-lower, 0)[self.reduction.independent], upper[self.reduction.independent]
+
+    def states(self, most: float = np.inf) -> tuple[Floats, float]:
+        """The states in lexical order, and their number; past `most`, an even sample of them."""
+        kept, link, size = self.reduction.independent, self.reduction.link, len(self.start)
+        limits = self.limits.copy()
+        limits[size : 2 * size] = np.minimum(limits[size : 2 * size], 0)
+        slopes, room = self.walls @ link, limits - self.walls @ self.start
+        low, high = self.box() - self.start[kept]
+        least = np.minimum(slopes * low, slopes * high)
+        points, weight = np.zeros((1, 0)), 1.0
+        for k, slope in enumerate(slopes.T):
+            # Each point so far leaves an interval for the next species.
+            slack = room - points @ slopes[:, :k].T - least[:, k + 1 :].sum(axis=1) + 1e-6
+            first = np.ceil((slack[:, slope < 0] / slope[slope < 0]).max(axis=1))
+            last = np.floor((slack[:, slope > 0] / slope[slope > 0]).min(axis=1))
+            ends = np.cumsum(np.maximum(last - first + 1, 0))
+            stride = max(ends[-1] / most, 1.0)
+            picks = np.floor(np.arange(int(ends[-1] / stride)) * stride)
+            rows = np.searchsorted(ends, picks, side="right")
+            points = np.column_stack([points[rows], last[rows] - (ends[rows] - 1 - picks)])
+            weight *= stride
+        return self.start + points @ link.T, weight * len(points)
+
+    def size(self) -> Size:
+        """The measures that decide the cost, from a sample of the states."""
+        sample, count = self.states(most=5000)
+        return lattice_size(sample, count, self.reduction, self.changes)
+
+
+def lattice_size(sample: NDArray[Any], count: float, reduction: Reduction, changes: Floats) -> Size:
+    """The size of a lattice of `count` states, which reaches as far as their `sample`."""
+    kept = reduction.independent
+    return Size(count, np.ptp(sample[:, kept], axis=0) + 1.0, changes[kept], sample.max())

@@ -1,0 +1,113 @@
+"""What `solve_master_equation` returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from calox._errors import Floats, ModelError, check_frequencies
+from calox._extras.master_equation.cost import make_budget
+from calox._extras.master_equation.effort import by_best_method
+from calox._extras.master_equation.linear import Method
+from calox._extras.master_equation.markov import Indices
+from calox._extras.master_equation.region import lattice_size
+from calox._extras.master_equation.resolvent import chain_spectrum
+from calox._model import Network, drop_species, no_stationary_value, reduce
+from calox._progress import progress_bar
+from calox._results import Result
+
+_STEPS_PER_ITERATION = 3  # of Lanczos's, in the time of one with a preconditioner
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MasterEquation(Result):
+    """The stationary state of the master equation, made by `solve_master_equation`.
+
+    Attributes
+    ----------
+    model : Network
+        The reactions, parameters and initial state.
+    volume : float
+        The system size V.
+    mean : ndarray (species,)
+        Concentrations. A species that only piles up is NaN here and in `covariance`.
+    covariance : ndarray (species, species)
+        That of the fluctuation ξ.
+    states : ndarray (states, species)
+        The counts n that the truncation holds and the initial state leads to; -1 for a species
+        that only piles up.
+    probabilities : ndarray (states,)
+        The stationary distribution P(n).
+    wall_mass : float
+        The probability of the states from which the truncation stops a jump.
+    """
+
+    model: Network
+    volume: float
+    mean: Floats
+    covariance: Floats
+    states: Indices
+    probabilities: Floats
+    wall_mass: float
+    _jumps: sparse.csr_array
+
+    def marginal(self, *species: str) -> tuple[Indices | Floats, ...]:
+        """The distribution of some species, summed over the others.
+
+        Returns
+        -------
+        tuple of ndarray
+            The consecutive counts of each species, then the probabilities, with an axis for each:
+            ``z, p = result.marginal("Z")`` or ``z, y, p = result.marginal("Z", "Y")``.
+        """
+        if not species:
+            raise ModelError("marginal needs the name of at least one species")
+        counts = self.states[:, [self._index(name) for name in species]]
+        axes = [np.arange(column.min(), column.max() + 1) for column in counts.T]
+        table = np.zeros([len(axis) for axis in axes])
+        np.add.at(table, tuple((counts - counts.min(axis=0)).T), self.probabilities)
+        return (*axes, table)
+
+    def spectrum(
+        self,
+        omega: ArrayLike,
+        species: str,
+        *,
+        allow_slow: bool = False,
+        progress: bool | None = None,
+    ) -> Floats:
+        r"""The two-sided power spectrum of one species, with Q the generator of the process.
+
+        .. math:: P(\omega) = 2\, \mathrm{Re}\, \langle \xi\, (i\omega - Q)^{-1} \xi \rangle
+
+        A call costs about as much for many frequencies as for one, so ask for all at once. If
+        runs can end in different states, the variance between those is a δ(ω) and is left out.
+        `allow_slow` and `progress` are as in `solve_master_equation`.
+        """
+        omega = check_frequencies(omega)
+        signal = self.states[:, self._index(species)].astype(float)
+        kept = np.isfinite(self.mean)
+        part = drop_species(self.model, np.array(self.model.species)[~kept].tolist())
+        size = lattice_size(self.states[:, kept], len(signal), reduce(part), part.stoichiometry)
+        budget = make_budget(None, allow_slow).under_way()
+        if budget.cost(size)[1] > budget.seconds:
+            raise ModelError(
+                f"a spectrum on {len(signal):,} states would take minutes. Use a smaller volume, "
+                "finite_size or estimate_spectrum, or insist with allow_slow=True"
+            )
+
+        def power(method: Method) -> Floats:
+            frequencies = np.abs(omega).ravel()
+            steps = _STEPS_PER_ITERATION * method.iterations
+            return chain_spectrum(self._jumps, self.probabilities, signal, frequencies, steps)
+
+        with progress_bar("spectrum", 1, progress) as bar:
+            values = by_best_method(power, size, budget, bar)
+        return (values / self.volume).reshape(omega.shape)[()]
+
+    def _index(self, species: str) -> int:
+        index = self.model.index(species)
+        if np.isnan(self.mean[index]):
+            raise no_stationary_value(self.model.species[index])
+        return index

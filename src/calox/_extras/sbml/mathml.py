@@ -1,0 +1,288 @@
+"""MathML, as libSBML parses it, to SymPy. No text is ever evaluated."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import pairwise
+from typing import Any
+
+import sympy as sp
+
+from calox._errors import ModelError
+from calox._extras.sbml.document import import_libsbml
+from calox._extras.sbml.markup import MAX_TERMS
+from calox._extras.sbml.timeline import CLOCK, Steps, Timeline, finite_while_off
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression, with its outermost sum or product as the author wrote it.
+
+    SymPy merges ``2*(T - X) - 3*X`` into ``2*T - 5*X``: the same flux, but not the same noise.
+    """
+
+    value: sp.Expr
+    size: int = 1
+    terms: tuple["Formula", ...] = ()
+    factors: tuple["Formula", ...] = ()
+
+
+def number(value: float) -> sp.Expr:
+    """Return a finite number, exact when it is a small integer, so that powers stay polynomial."""
+    if not math.isfinite(value):
+        raise ModelError(f"the value {value} is not a finite number")
+    return sp.Integer(value) if value % 1 == 0 and abs(value) < 1e9 else sp.Float(value)
+
+
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    # Exact arithmetic on a tower such as 9^9^9 would not finish.
+    if base.is_number and exponent.is_number:
+        return number(math.pow(float(base), float(exponent)))
+    coefficient, rest = base.as_coeff_Mul()
+    if exponent.is_number and abs(coefficient) != 1:
+        scale = _power(abs(coefficient), exponent)
+        return scale * (sp.sign(coefficient) * rest) ** exponent
+    return base**exponent
+
+
+def _chain(compare: Callable[[float, float], bool]) -> Callable[..., bool]:
+    return lambda *values: all(compare(a, b) for a, b in pairwise(values))
+
+
+# Keys are libSBML's node types, without "AST_" and "FUNCTION_".
+_SMOOTH: dict[str, Callable[..., sp.Expr]] = {
+    "POWER": _power,
+    "ROOT": lambda degree, x: _power(x, 1 / degree),
+    "EXP": lambda x: sp.exp(x),
+    "LN": lambda x: sp.log(x),
+    "LOG": lambda base, x: sp.log(x) / sp.log(base),
+    "SIN": lambda x: sp.sin(x),
+    "COS": lambda x: sp.cos(x),
+    "TAN": lambda x: sp.sin(x) / sp.cos(x),
+    "SINH": lambda x: (sp.exp(x) - sp.exp(-x)) / 2,
+    "COSH": lambda x: (sp.exp(x) + sp.exp(-x)) / 2,
+    "TANH": lambda x: sp.tanh(x),
+    "ABS": lambda x: sp.Max(x, -x),
+    "MIN": sp.Min,
+    "MAX": sp.Max,
+    "CONSTANT_PI": lambda: number(math.pi),
+    "CONSTANT_E": lambda: number(math.e),
+}
+_OF_CONSTANTS: dict[str, Callable[..., float]] = {
+    "FLOOR": math.floor,
+    "CEILING": math.ceil,
+    "FACTORIAL": lambda x: math.gamma(x + 1),
+    "ARCSIN": math.asin,
+    "ARCCOS": math.acos,
+    "ARCTAN": math.atan,
+    "CONSTANT_TRUE": lambda: True,
+    "CONSTANT_FALSE": lambda: False,
+    "LOGICAL_NOT": operator.not_,
+    "LOGICAL_AND": lambda *values: all(values),
+    "LOGICAL_OR": lambda *values: any(values),
+    "LOGICAL_XOR": lambda *values: sum(map(bool, values)) % 2,
+    "RELATIONAL_EQ": _chain(operator.eq),
+    "RELATIONAL_NEQ": _chain(operator.ne),
+    "RELATIONAL_LT": _chain(operator.lt),
+    "RELATIONAL_LEQ": _chain(operator.le),
+    "RELATIONAL_GT": _chain(operator.gt),
+    "RELATIONAL_GEQ": _chain(operator.ge),
+}
+_REFUSED = {"DELAY": "delays", "RATE_OF": "rateOf"}
+
+#: The name under which a scope is asked for the time symbol.
+TIME = CLOCK.name
+
+Scope = Callable[[str], Formula]
+
+
+class Converter:
+    """Turns libSBML's trees into formulas. What is not smooth is left to the `timeline`."""
+
+    def __init__(self, functions: Mapping[str, Any], timeline: Timeline) -> None:
+        self._functions = functions
+        self._timeline = timeline
+        self._kinds = _node_kinds()
+        self._calls: list[str] = []
+        self._visited = 0
+
+    def convert(self, node: Any, scope: Scope) -> Formula:
+        """Return the formula of `node`, whose names `scope` resolves."""
+        if node is None:
+            raise ModelError("its formula is missing")
+        self._visited = self._visited + 1 if self._calls else 0
+        kind = self._kinds.get(node.getType(), "UNKNOWN")
+        try:
+            formula = self._convert(node, kind, scope)
+        except ModelError:
+            raise
+        except (ArithmeticError, TypeError, ValueError) as error:
+            raise ModelError(f"{_spoken(kind)!r} cannot take its arguments: {error}") from None
+        if max(formula.size, self._visited) > MAX_TERMS:
+            raise ModelError(f"its formula is too large: over {MAX_TERMS} terms when written out")
+        return formula
+
+    def _convert(self, node: Any, kind: str, scope: Scope) -> Formula:
+        if kind in ("NAME", "NAME_TIME"):
+            return scope(node.getName() if kind == "NAME" else TIME)
+        if kind in ("REAL", "INTEGER", "NAME_AVOGADRO"):  # an integer is an implied base or degree
+            return Formula(number(node.getValue()))
+        if kind in _REFUSED:
+            raise ModelError(f"calox does not support {_REFUSED[kind]}")
+        children = _children(node, flatten=kind in ("PLUS", "TIMES"))
+        if kind == "PIECEWISE":
+            return self._piecewise(children, scope)
+        arguments = [self.convert(child, scope) for child in children]
+        if kind == "FUNCTION":
+            return self._call(node.getName(), arguments, scope)
+        if kind in ("PLUS", "MINUS"):
+            return self._sum(kind, children, arguments)
+        if kind == "TIMES":
+            return _product(*arguments)
+        if kind == "DIVIDE":
+            top, bottom = arguments
+            if bottom.value.is_zero:
+                raise ModelError("it divides by zero")
+            return _product(top, Formula(1 / bottom.value, bottom.size))
+        values = [argument.value for argument in arguments]
+        if kind in _SMOOTH:
+            result = _SMOOTH[kind](*values)
+            # Some functions repeat their argument.
+            size = (1 + (kind in ("ABS", "TAN", "SINH", "COSH"))) * _size(arguments)
+            return Formula(number(float(result)) if result.is_number else result, size)
+        if kind not in _OF_CONSTANTS:
+            raise ModelError(f"calox does not support the function {_spoken(kind)!r}")
+        given = self._timeline.in_order(values) if kind.startswith("RELATIONAL") else values
+        if (result := self._timeline.apply(_OF_CONSTANTS[kind], given)) is None:
+            raise ModelError(f"calox does not support {_spoken(kind)!r} of a species")
+        return _plain(result)
+
+    def _sum(self, kind: str, children: list[Any], arguments: list[Formula]) -> Formula:
+        if kind == "MINUS" and len(arguments) not in (1, 2):
+            raise ValueError("it needs one or two")
+        terms: list[Formula] = []
+        for index, (child, argument) in enumerate(zip(children, arguments, strict=True)):
+            if kind == "MINUS" and index == len(arguments) - 1:
+                terms.append(_product(Formula(sp.Integer(-1), 0), argument))
+            elif argument.terms and self._kinds.get(child.getType()) in ("PLUS", "MINUS"):
+                terms += argument.terms  # a - b - c is one sum; a named sum stays one term
+            else:
+                terms.append(argument)
+        if len(terms) == 1:
+            return terms[0]
+        return Formula(sp.Add(*(term.value for term in terms)), _size(terms), tuple(terms))
+
+    def _piecewise(self, children: list[Any], scope: Scope) -> Formula:
+        """Return the piece that applies, or each piece times a switch that is 1 while it does."""
+        choices = self._choices(children, scope)
+        pieces = {k: self.convert(children[k], scope) for k in sorted(set(choices.values()))}
+        if len(pieces) == 1:
+            return pieces.popitem()[1]
+
+        def steps(values: list[float]) -> Formula:
+            return _plain(self._timeline.symbol(Steps([(t, False) for t in choices], values)))
+
+        if all(piece.value.is_number for piece in pieces.values()):
+            return steps([float(pieces[k].value) for k in choices.values()])
+        terms = []
+        for k, piece in pieces.items():
+            if not piece.value.is_zero:
+                on = steps([float(k == chosen) for chosen in choices.values()])
+                off = steps([float(k != chosen) for chosen in choices.values()])
+                finite = _rewritten(piece, partial(finite_while_off, on.value, off.value))
+                terms += [_product(on, term) for term in finite.terms or (finite,)]
+        if len(terms) == 1:
+            return terms[0]
+        return Formula(sp.Add(*(term.value for term in terms)), _size(terms), tuple(terms))
+
+    def _choices(self, children: list[Any], scope: Scope) -> dict[float, int]:
+        """Return the child that applies from each time on, which must not depend on the state."""
+        conditions: dict[int, Steps] = {}
+        for piece in range(0, len(children) - 1, 2):
+            try:
+                holds = self._timeline.steps_of(self.convert(children[piece + 1], scope).value)
+            except ModelError as error:
+                raise ModelError(f"in a piecewise condition, {error}") from None
+            if holds is None:
+                raise ModelError("calox does not support a piecewise condition on a species")
+            conditions[piece] = holds
+            if all(holds.values):
+                break
+        otherwise = len(children) - 1 if len(children) % 2 else None
+        choices = {}
+        for time in sorted({0.0}.union(*(holds.changes() for holds in conditions.values()))):
+            holding = (piece for piece, holds in conditions.items() if holds.at((time, True)))
+            if (chosen := next(holding, otherwise)) is None:
+                raise ModelError(f"no piece of its piecewise formula applies after t = {time:g}")
+            choices[time] = chosen
+        return choices
+
+    def _call(self, name: str, arguments: list[Formula], scope: Scope) -> Formula:
+        if name not in self._functions:
+            raise ModelError(f"the function {name!r} is not defined")
+        if name in self._calls:
+            raise ModelError(f"the function {name!r} is defined in terms of itself")
+        definition = self._functions[name]
+        names = [definition.getArgument(i).getName() for i in range(definition.getNumArguments())]
+        if len(names) != len(arguments):
+            raise ModelError(f"the function {name!r} takes {len(names)} arguments")
+        bound = dict(zip(names, arguments, strict=True))
+
+        def inner(symbol: str) -> Formula:
+            if symbol == TIME:
+                return scope(TIME)
+            if symbol not in bound:
+                raise ModelError(f"{symbol!r} is not an argument of the function {name!r}")
+            return bound[symbol]
+
+        self._calls.append(name)
+        try:
+            return self.convert(definition.getBody(), inner)
+        finally:
+            self._calls.pop()
+
+
+@cache
+def _node_kinds() -> dict[int, str]:
+    return {
+        code: name.removeprefix("AST_").removeprefix("FUNCTION_")
+        for name, code in vars(import_libsbml()).items()
+        if name.startswith("AST_") and isinstance(code, int)
+    }
+
+
+def _children(node: Any, flatten: bool) -> list[Any]:
+    """libSBML stores a long sum as a deep tree of pairs, which `flatten` undoes."""
+    children: list[Any] = []
+    while True:
+        children[:0] = [node.getChild(index) for index in range(node.getNumChildren())]
+        if not (flatten and children and children[0].getType() == node.getType()):
+            return children
+        node = children.pop(0)
+
+
+def _plain(value: sp.Expr) -> Formula:
+    return Formula(number(float(value)) if value.is_number else value)
+
+
+def _rewritten(formula: Formula, rewrite: Callable[[sp.Expr], sp.Expr]) -> Formula:
+    terms, factors = (
+        tuple(_rewritten(part, rewrite) for part in parts)
+        for parts in (formula.terms, formula.factors)
+    )
+    return Formula(rewrite(formula.value), formula.size, terms, factors)
+
+
+def _product(*parts: Formula) -> Formula:
+    factors = tuple(factor for part in parts for factor in part.factors or (part,))
+    return Formula(sp.Mul(*(part.value for part in parts)), _size(parts), factors=factors)
+
+
+def _size(parts: list[Formula] | tuple[Formula, ...]) -> int:
+    return 1 + sum(part.size for part in parts)
+
+
+def _spoken(kind: str) -> str:
+    return kind.removeprefix("RELATIONAL_").removeprefix("LOGICAL_").lower()

@@ -1,0 +1,244 @@
+"""An SBML model as a `Network`."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from calox._errors import ModelError, ModelWarning, warn
+from calox._extras.sbml.document import check_path, import_libsbml, load
+from calox._extras.sbml.events import read_events
+from calox._extras.sbml.mathml import number
+from calox._extras.sbml.names import original_name, unused
+from calox._extras.sbml.reversible import Law
+from calox._extras.sbml.symbols import Symbols, within
+from calox._extras.sbml.timeline import CLOCK, CONTINUOUS, is_exponential
+from calox._model import CLOCK_REACTION, Network, Reaction
+
+
+def read_sbml(path: str | os.PathLike[str]) -> Network:
+    """Read a reaction network from an SBML file of Level 2 or 3.
+
+    The variables are amounts, in the file's units, so the `volume` that other functions take is
+    the number of molecules in one unit of substance: 1 for a file in molecule counts.
+
+    A reversible law of the form forward - backward becomes two reactions. Boundary and constant
+    species are species that no reaction changes, variables set by assignment rules are
+    observables, and the local parameter ``k`` of reaction ``R`` is ``R_k``. Events at fixed times,
+    and laws that change in steps at fixed times, become the model's schedule. A law that decays
+    exponentially in time adds the species ``time``, and serves for `integrate` alone.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. Reading it needs the extra ``calox[sbml]``.
+
+    Raises
+    ------
+    ModelError
+        If the file is invalid, or uses a feature that calox does not support, such as delays, rate
+        rules or an event that a species triggers. The message names the feature.
+    """
+    path = check_path(path)
+    try:
+        document = load(path)
+        reader = _Reader(document.getModel())
+        network = reader.network()
+    except ModelError as error:
+        raise ModelError(f"{path.name}: {error}") from None
+    except RecursionError:
+        raise ModelError(f"{path.name}: its rules or functions are nested too deeply") from None
+    for doubt in reader.doubts:
+        warn(f"{path.name}: {doubt}")
+    return network
+
+
+class _Reader:
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.symbols = Symbols(model)
+        self.species = [s for s in model.getListOfSpecies() if s.getId() not in self.symbols.rules]
+        self.fixed = {
+            self.symbols.name(species.getId())
+            for species in model.getListOfSpecies()
+            if species.getBoundaryCondition() or species.getConstant()
+        }
+        self.doubts: list[str] = []
+
+    def network(self) -> Network:
+        symbols = self.symbols
+        schedule = read_events(self.model, symbols)
+        reactions: list[Reaction] = []
+        for element in self.model.getListOfReactions():
+            with within(f"reaction {element.getId()!r}"):
+                reactions += self._reactions(element)
+        if not reactions:
+            raise ModelError("it has no reaction that changes a species")
+        has_clock = any(reaction.rate.has(CLOCK) for reaction in reactions)
+        observables = self._observables(has_clock)
+        initial, in_amounts = {}, set()
+        for species in self.species:
+            with within(f"species {species.getId()!r}"):
+                amount = symbols.amount(species.getId(), start=True)
+                initial[symbols.name(species.getId())] = symbols.evaluate(amount) or 0.0
+                in_amounts |= amount.free_symbols
+        self._check_substance_units()
+
+        # A parameter is offered only if changing it would do what its owner expects.
+        formulas = [*(reaction.rate for reaction in reactions), *observables.values()]
+        spent = in_amounts.difference(*(formula.free_symbols for formula in formulas))
+        gone = symbols.frozen | {x.name for x in spent}
+        values = {sp.Symbol(name): number(symbols.parameters[name]) for name in gone}
+        parameters = {name: x for name, x in symbols.parameters.items() if name not in gone}
+        for symbol, name in self._step_names(formulas).items():
+            values[symbol], changes = sp.Symbol(name), symbols.timeline.steps[symbol].changes()
+            parameters[name] = changes.pop(0.0)
+            for time, value in changes.items():
+                schedule.setdefault(time, {})[name] = value
+        if has_clock:
+            clock = self._unused("time")
+            values[CLOCK], initial[clock] = sp.Symbol(clock), 0.0
+            reactions.append(Reaction({}, {clock: 1}, sp.S.One, CLOCK_REACTION))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ModelWarning)
+            network = Network(
+                [replace(reaction, rate=reaction.rate.xreplace(values)) for reaction in reactions],
+                parameters,
+                initial,
+                observables={name: value.xreplace(values) for name, value in observables.items()},
+            )
+        self.doubts += [_for_a_file(str(w.message)) for w in caught if w.category is ModelWarning]
+        return network.with_schedule(sorted(schedule.items()))
+
+    def _observables(self, has_clock: bool) -> dict[str, sp.Expr]:
+        symbols, observables = self.symbols, {}
+        for target in symbols.rules:
+            is_species = symbols.kind(target) == "species"
+            formula = symbols.amount(target) if is_species else symbols.lookup(target).value
+            if formula.has(CLOCK) and not has_clock:
+                self.doubts.append(
+                    f"{target!r} changes continuously with time, so it is left out of the "
+                    "observables; no rate is affected"
+                )
+            else:
+                observables[symbols.name(target)] = formula
+        return observables
+
+    def _step_names(self, formulas: list[sp.Expr]) -> dict[sp.Symbol, str]:
+        """Name a new parameter for each step in time that the formulas hold."""
+        held = set().union(*(formula.free_symbols for formula in formulas))
+        steps = [x for x in map(sp.Symbol, self.symbols.timeline.derived) if x in held]
+        return {x: self._unused(f"step_{k}") for k, x in enumerate(steps, start=1)}
+
+    def _unused(self, name: str) -> str:
+        return unused(name, self.symbols.elements.keys() | self.symbols.parameters.keys())
+
+    def _reactions(self, element: Any) -> Iterator[Reaction]:
+        """Yield the directions in which an SBML reaction runs."""
+        reactants = self._side(element.getListOfReactants())
+        products = self._side(element.getListOfProducts())
+        formula = self.symbols.lookup(element.getId())
+        left, right = (
+            {name: amount for name, amount in side.items() if name not in self.fixed}
+            for side in (reactants, products)
+        )
+        whole = Reaction(left, right, formula.value, original_name(element))
+        if not whole.change:
+            return
+        if formula.value.has(CLOCK) and not is_exponential(formula.value):
+            rules = [x for x in self.symbols.rules if self.symbols.lookup(x).value.has(CLOCK)]
+            raise ModelError("".join(f"see the rule for {x!r}: " for x in rules[:1]) + CONTINUOUS)
+
+        def backward(rate: sp.Expr) -> Reaction:
+            return Reaction(right, left, rate, f"{whole.name}, back")
+
+        law = Law(
+            formula, reactants, products, self.symbols.parameters | self.symbols.timeline.derived
+        )
+        sign, halves = law.direction(), None
+        if element.getReversible():
+            if sign < 0:
+                yield backward(-whole.rate)
+                return
+            if sign == 0:
+                halves = law.halves(self.fixed)
+                whole = replace(whole, net=halves is None)
+            # A fixed species that the law does not read is a source or a sink: an empty side.
+            placeholders = self.fixed - {x.name for x in formula.value.free_symbols}
+            if halves and not law.converts(placeholders) and not _states_reversibility(element):
+                self.doubts.append(
+                    f"reaction {whole.label} was split into a forward and a backward reaction, "
+                    "only because SBML Level 2 takes an unmarked reaction to be reversible. That "
+                    'adds noise. Mark it reversible="false" if its law is the rate of one event, '
+                    'or reversible="true" if it is the difference of two'
+                )
+        elif sign == 0 and law.converts() and all(n.is_integer for n in whole.change.values()):
+            halves = law.halves()
+            if halves:
+                self.doubts.append(
+                    f"reaction {whole.label} is marked irreversible, but its law runs backward "
+                    "once the reactants are used up; it was read as two reactions"
+                )
+        if halves:
+            yield replace(whole, rate=halves[0])
+            yield backward(halves[1])
+        else:
+            yield whole
+
+    def _side(self, references: Any) -> dict[str, float]:
+        side: dict[str, float] = {}
+        for reference in references:
+            species = reference.getSpecies()
+            if self.symbols.kind(species) != "species":
+                raise ModelError(f"the species {species!r} is not defined")
+            name = self.symbols.name(species)
+            if species in self.symbols.rules and name not in self.fixed:
+                raise ModelError(f"it changes {species!r}, which an assignment rule sets")
+            if (amount := self.symbols.stoichiometry(reference)) < 0:
+                raise ModelError(f"calox does not support the negative stoichiometry of {name!r}")
+            if amount:
+                side[name] = side.get(name, 0) + amount
+        return side
+
+    def _check_substance_units(self) -> None:
+        """One volume cannot turn both millimoles and micromoles into molecules."""
+        users: dict[tuple[tuple[str, float, str], ...], str] = {}
+        for species in self.species:
+            name = species.getSubstanceUnits() or self.model.getSubstanceUnits()
+            if not name and self.model.getLevel() == 2:
+                name = "substance"
+            if name and self.symbols.name(species.getId()) not in self.fixed:
+                users.setdefault(self._unit(name), species.getId())
+        if len(users) > 1:
+            self.doubts.append(
+                f"the species {' and '.join(users.values())} have different units of substance; "
+                "the mean field is right, but no one volume gives the noise of them all"
+            )
+
+    def _unit(self, name: str) -> tuple[tuple[str, float, str], ...]:
+        definition = self.model.getUnitDefinition(name)
+        if definition is None:
+            return (("mole" if name == "substance" else name, 1.0, "1"),)
+        return tuple(
+            (
+                import_libsbml().UnitKind_toString(unit.getKind()),
+                unit.getExponentAsDouble(),
+                f"{unit.getMultiplier() * float(f'1e{unit.getScale()}'):g}",
+            )
+            for unit in definition.getListOfUnits()
+        )
+
+
+def _states_reversibility(reaction: Any) -> bool:
+    """In Level 2, libSBML's isSetReversible is true of the default too, but it is not written."""
+    return bool(reaction.toXMLNode().hasAttr("reversible"))
+
+
+def _for_a_file(doubt: str) -> str:
+    """Swap the advice for a typed model, which a file cannot follow, for one that it can."""
+    doubt = re.sub(r", or calox\.mass_action\('[^']*'\)", "", doubt)
+    return f'{doubt}. A reactant that never runs out is marked boundaryCondition="true"'

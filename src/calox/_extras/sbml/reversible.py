@@ -1,0 +1,115 @@
+"""Tell a net rate from a one-way rate, and split the first into its two directions.
+
+The noise of a reversible reaction is forward + backward, not forward - backward. A wrong split is
+as misleading as none, so a law is split only where its author wrote the difference, and only if
+each half stops when a species that it consumes runs out.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+
+from calox._extras.sbml.mathml import Formula, number
+
+_GENERIC = 0.37  # any positive number that is unlikely to cancel another
+
+
+@dataclass(frozen=True)
+class Law:
+    """A kinetic law with what its reaction consumes and makes, and the parameters' values."""
+
+    formula: Formula
+    reactants: Mapping[str, float]
+    products: Mapping[str, float]
+    parameters: Mapping[str, float]
+
+    def direction(self) -> int:
+        """Return 1 or -1 if the rate provably keeps that sign at every state, otherwise 0."""
+        rate = self._with_values(self.formula.value)
+        # The factor X - 1 in the propensity of 2 X -> ... counts pairs; it is not a difference.
+        rate = rate.replace(self._counts_combinations, lambda _: sp.Dummy(positive=True))
+        rate = rate.xreplace({x: sp.Dummy(positive=True) for x in rate.free_symbols})
+        for rewrite in (lambda same: same, sp.together):  # for a law such as 1 - X/(K + X)
+            candidate = rewrite(rate)
+            if candidate.is_nonnegative:
+                return 1
+            if candidate.is_nonpositive:
+                return -1
+        return 0
+
+    def converts(self, placeholders: Iterable[str] = ()) -> bool:
+        """Return whether one species is used up and another made, `placeholders` aside."""
+        consumed = _excess(self.reactants, self.products).difference(placeholders)
+        made = _excess(self.products, self.reactants).difference(placeholders)
+        return bool(consumed and made)
+
+    def halves(self, fixed: Iterable[str] = ()) -> tuple[sp.Expr, sp.Expr] | None:
+        """Return the forward and backward rates, if there is exactly one way to read them.
+
+        A rate need not depend on the `fixed` species, which never run out.
+        """
+        consumed, made = (
+            _excess(self.reactants, self.products),
+            _excess(self.products, self.reactants),
+        )
+        readings = [
+            (forward, backward)
+            for forward, backward in self._differences(self.formula)
+            if all(self._stops(forward, x) for x in consumed.difference(fixed))
+            and all(self._stops(backward, x) for x in made.difference(fixed))
+            and not any(self._stops(backward, x) for x in consumed.difference(self.products))
+            and not any(self._stops(forward, x) for x in made.difference(self.reactants))
+        ]
+        return readings[0] if len(readings) == 1 else None
+
+    def _differences(self, formula: Formula) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+        """Yield each way to write the formula as a - b at one of its outermost sums."""
+        gains = [term.value for term in formula.terms if self._sign(term) > 0]
+        losses = [-term.value for term in formula.terms if self._sign(term) < 0]
+        if gains and losses and not self._with_values(formula.value).is_number:
+            yield sp.Add(*gains), sp.Add(*losses)
+        for index, factor in enumerate(formula.factors):
+            others = formula.factors[:index] + formula.factors[index + 1 :]
+            for a, b in self._differences(factor):
+                rest = Formula(sp.Mul(*(other.value for other in others)), factors=others)
+                if self._sign(rest) > 0:
+                    yield rest.value * a, rest.value * b
+                else:
+                    yield -rest.value * b, -rest.value * a
+
+    def _sign(self, term: Formula) -> int:
+        """Return the sign of the term's constant factors."""
+        values = [self._with_values(factor.value) for factor in term.factors or (term,)]
+        return -1 if sum(bool(value.is_number and value.is_negative) for value in values) % 2 else 1
+
+    def _stops(self, rate: sp.Expr, species: str) -> bool:
+        try:
+            return bool(self._with_values(rate).xreplace({sp.Symbol(species): sp.S.Zero}).is_zero)
+        except ValueError:  # SymPy cannot take the maximum of 1/0 and a number
+            return False
+
+    def _with_values(self, expression: sp.Expr) -> sp.Expr:
+        return expression.xreplace(self._values)
+
+    @cached_property
+    def _values(self) -> dict[sp.Symbol, sp.Float]:
+        """The parameters, moved off any value that switches a direction or the whole law off."""
+        symbols = [x for x in self.formula.value.free_symbols if x.name in self.parameters]
+        values = {x: sp.Float(self.parameters[x.name] or _GENERIC) for x in symbols}
+        if self.formula.value.xreplace(values).is_zero:
+            return {x: value * _GENERIC for x, value in values.items()}
+        return values
+
+    def _counts_combinations(self, factor: sp.Expr) -> bool:
+        if not factor.is_Add or len(factor.args) != 2:
+            return False
+        offset, linear = factor.as_coeff_Add()
+        slope, species = linear.as_coeff_Mul()
+        order = self.reactants.get(str(species), 0) if species.is_Symbol else 0
+        return bool(slope > 0 and number(round(float(-offset / slope), 9)) in range(1, int(order)))
+
+
+def _excess(side: Mapping[str, float], other: Mapping[str, float]) -> set[str]:
+    return {species for species, amount in side.items() if amount > other.get(species, 0)}

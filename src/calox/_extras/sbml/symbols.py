@@ -1,0 +1,256 @@
+"""What each id of an SBML model stands for, in terms of species' amounts and parameters."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from calox._errors import ModelError
+from calox._extras.sbml.mathml import TIME, Converter, Formula, number
+from calox._extras.sbml.names import original_name, unused
+from calox._extras.sbml.timeline import CLOCK, Timeline
+from calox._model import NAME
+
+
+class _Located(ModelError):
+    """An error that already says where it arose."""
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Add `place` to an error, unless it has a more exact place already."""
+    try:
+        yield
+    except _Located:
+        raise
+    except ModelError as error:
+        raise _Located(f"{place}: {error}") from None
+
+
+class Symbols:
+    """Resolves ids, expanding rules and assignments, and collects the model's parameters."""
+
+    def __init__(self, model: Any) -> None:
+        reactions = list(model.getListOfReactions())
+        references = [
+            reference
+            for reaction in reactions
+            for reference in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
+            if reference.isSetId()
+        ]
+        quantities = [*model.getListOfSpecies(), *model.getListOfParameters()]
+        self.elements = _by_id(
+            [*model.getListOfCompartments(), *quantities, *references, *reactions]
+        )
+        self.rules = _by_id(model.getListOfRules())
+        # SBML allows a rule or an initial assignment, but not both.
+        self._formulas = _by_id([*self.rules.values(), *model.getListOfInitialAssignments()])
+        for target in self._formulas:
+            if target not in self.elements or self.kind(target) == "reaction":
+                raise ModelError(f"a rule or initial assignment sets the unknown {target!r}")
+        self._names = _readable_names(quantities)
+        #: Values of the parameters, by their names in the network.
+        self.parameters: dict[str, float] = {}
+        #: Parameters that went into a number which the network cannot recompute.
+        self.frozen: set[str] = set()
+        self._known: dict[tuple[str, bool], Formula] = {}
+        self._open: set[tuple[str, bool]] = set()
+        self._locals: dict[tuple[str, str], str] = {}
+        self.timeline = Timeline(self.freeze)
+        self._converter = Converter(_by_id(model.getListOfFunctionDefinitions()), self.timeline)
+        for parameter in model.getListOfParameters():
+            if parameter.getId() not in self._formulas and _has_value(parameter):
+                self.parameters[self.name(parameter.getId())] = parameter.getValue()
+        targets = [
+            assignment.getVariable()
+            for event in model.getListOfEvents()
+            for assignment in event.getListOfEventAssignments()
+        ]
+        set_by_events = [x for x in targets if self.kind(x) == "parameter" and x not in self.rules]
+        #: Parameters that events change.
+        self.scheduled = {self.name(identifier) for identifier in set_by_events}
+        for identifier in set_by_events:
+            self.lookup(identifier)  # which gives it a value, if an initial assignment has that
+
+    def name(self, identifier: str) -> str:
+        """Return the name that an id has in the network."""
+        return self._names.get(identifier, identifier)
+
+    def kind(self, identifier: str) -> str:
+        """Return "species", "compartment" and so on, or "" for an unknown id."""
+        element = self.elements.get(identifier)
+        return "" if element is None else str(element.getElementName())
+
+    def lookup(self, identifier: str, *, start: bool = False) -> Formula:
+        """Return the meaning of an id in a formula: at any time, or else at the `start`."""
+        if identifier == TIME:
+            return Formula(sp.S.Zero if start else CLOCK)
+        if identifier not in self.elements:
+            raise ModelError(f"{identifier!r} is not defined")
+        key = (identifier, start)
+        if key not in self._known:
+            if key in self._open:
+                raise ModelError(f"{identifier!r} is defined in terms of itself")
+            self._open.add(key)
+            try:
+                with within(f"{self.kind(identifier)} {identifier!r}"):
+                    self._known[key] = self._resolve(identifier, start)
+            finally:
+                self._open.remove(key)
+        return self._known[key]
+
+    def formula(self, element: Any) -> sp.Expr:
+        """Return the value of an element's math, at any time."""
+        return self._convert(element, start=False).value
+
+    def amount(self, species: str, *, start: bool = False) -> sp.Expr:
+        """Return the amount of a species, whichever way formulas see it."""
+        element = self.elements[species]
+        if start and species not in self._formulas and element.isSetInitialAmount():
+            return number(element.getInitialAmount())
+        return self.lookup(species, start=start).value * self.scale(element)
+
+    def scale(self, species: Any) -> sp.Expr:
+        """Return the species' amount divided by its value in a formula."""
+        compartment = self.elements.get(species.getCompartment())
+        if species.getHasOnlySubstanceUnits() or (
+            self.kind(species.getCompartment()) == "compartment"
+            and compartment is not None
+            and compartment.getSpatialDimensionsAsDouble() == 0
+            and not compartment.isSetSize()
+        ):
+            return sp.S.One
+        return self._size(species)
+
+    def stoichiometry(self, reference: Any) -> float:
+        """Return the stoichiometry of a species reference, which must be constant."""
+        if reference.isSetId():
+            formula = self.lookup(reference.getId())
+        else:
+            formula = self._resolve_reference(reference, start=False)
+        if (value := self.freeze(formula.value)) is None:
+            raise ModelError("calox does not support a stoichiometry that varies")
+        return value
+
+    def evaluate(self, expression: sp.Expr) -> float | None:
+        """Return the value of an expression, or ``None`` if it depends on a species."""
+        symbols = expression.free_symbols
+        if any(x.name not in self.parameters for x in symbols):
+            return None
+        value = expression.xreplace({x: sp.Float(self.parameters[x.name]) for x in symbols})
+        if not value.is_real:
+            raise ModelError(f"{expression} is not a finite real number")
+        return float(number(float(value)))
+
+    def freeze(self, expression: sp.Expr) -> float | None:
+        """Evaluate an expression unless it varies, and fix the parameters in it for good."""
+        if any(x.name in self.scheduled for x in expression.free_symbols):
+            return None
+        value = self.evaluate(expression)
+        if value is not None:
+            self.frozen.update(x.name for x in expression.free_symbols)
+        return value
+
+    def _resolve(self, identifier: str, start: bool) -> Formula:
+        element, kind = self.elements[identifier], self.kind(identifier)
+        if identifier in self.rules:
+            return self._convert(self.rules[identifier], start)
+        if kind == "species" and not start:
+            return Formula(sp.Symbol(self.name(identifier)) / self.scale(element))
+        is_scheduled = self.name(identifier) in self.scheduled
+        if identifier in self._formulas:
+            formula = self._convert(self._formulas[identifier], start=True)
+            if is_scheduled:
+                formula = Formula(number(self.freeze(formula.value) or 0.0))
+            if kind != "parameter" or not formula.value.is_number:
+                return formula
+            self.parameters[self.name(identifier)] = float(formula.value)
+        if kind == "parameter" and self.name(identifier) in self.parameters:
+            if start and is_scheduled:  # what starts from it must not follow its changes
+                return Formula(number(self.parameters[self.name(identifier)]))
+            return Formula(sp.Symbol(self.name(identifier)))
+        if kind == "species" and element.isSetInitialAmount():
+            return Formula(number(element.getInitialAmount()) / self.scale(element))
+        if kind == "species" and element.isSetInitialConcentration():
+            size = self._size(element) if element.getHasOnlySubstanceUnits() else 1
+            return Formula(number(element.getInitialConcentration()) * size)
+        if kind == "compartment" and element.isSetSize():
+            return Formula(number(element.getSize()))
+        if kind == "speciesReference":
+            return self._resolve_reference(element, start)
+        if kind == "reaction":
+            return self._resolve_law(element, start)
+        missing = {"species": "initial amount or concentration", "compartment": "size"}
+        raise ModelError(f"it has no {missing.get(kind, 'finite value')}")
+
+    def _resolve_reference(self, reference: Any, start: bool) -> Formula:
+        if reference.isSetStoichiometryMath():
+            return self._convert(reference.getStoichiometryMath(), start)
+        if reference.getLevel() > 2 and not reference.isSetStoichiometry():
+            raise ModelError(f"the stoichiometry of {reference.getSpecies()!r} is missing")
+        return Formula(number(reference.getStoichiometry()))
+
+    def _resolve_law(self, reaction: Any, start: bool) -> Formula:
+        law = reaction.getKineticLaw()
+        if law is None or not law.isSetMath():
+            raise ModelError("it has no kinetic law")
+        local = _by_id(law.getParameter(index) for index in range(law.getNumParameters()))
+
+        def scope(identifier: str) -> Formula:
+            if identifier not in local:
+                return self.lookup(identifier, start=start)
+            if not _has_value(local[identifier]):
+                raise ModelError(f"its local parameter {identifier!r} has no finite value")
+            key = (reaction.getId(), identifier)
+            if key not in self._locals:
+                taken = self.elements.keys() | self.parameters.keys()
+                self._locals[key] = unused("_".join(key), taken)
+                self.parameters[self._locals[key]] = local[identifier].getValue()
+            return Formula(sp.Symbol(self._locals[key]))
+
+        return self._converter.convert(law.getMath(), scope)
+
+    def _convert(self, element: Any, start: bool) -> Formula:
+        return self._converter.convert(element.getMath(), partial(self.lookup, start=start))
+
+    def _size(self, species: Any) -> sp.Expr:
+        compartment = species.getCompartment()
+        if self.kind(compartment) != "compartment":
+            raise ModelError(f"its compartment {compartment!r} is not defined")
+        # Initial amounts rest on the size, so a later change of it could not be honoured.
+        size = self.freeze(self.lookup(compartment).value)
+        if size is None:
+            raise ModelError(f"calox does not support the varying compartment {compartment!r}")
+        if size <= 0:
+            raise ModelError(f"the size of compartment {compartment!r} is {size:g}")
+        return number(size)
+
+
+def _has_value(parameter: Any) -> bool:
+    return bool(parameter.isSetValue() and abs(parameter.getValue()) < float("inf"))
+
+
+def _by_id(elements: Iterable[Any]) -> dict[str, Any]:
+    """Index elements by id. For a rule or an assignment, that is the id of what it sets."""
+    indexed = {}
+    for element in elements:
+        identifier = element.getId()
+        if identifier in indexed:
+            raise ModelError(f"{identifier!r} is defined twice")
+        indexed[identifier] = element
+    return indexed
+
+
+def _readable_names(quantities: list[Any]) -> dict[str, str]:
+    """Give back the non-ASCII names, such as β, for which the writer had to make up ids."""
+    names = {quantity.getId(): original_name(quantity) for quantity in quantities}
+    uses = Counter(names.values())
+    return {
+        identifier: name
+        for identifier, name in names.items()
+        if re.fullmatch(NAME, name) and not name.isascii() and uses[name] == 1
+    }

@@ -1,0 +1,30 @@
+"""The van Kampen expansion, and its leading order: the linear noise approximation (LNA).
+
+Start with `van_kampen`, which expands the master equation in symbols. `stationary` evaluates the
+LNA at a fixed point, where `lyapunov` gives its covariance, and `time_dependent` along a
+trajectory.
+"""
+
+from calox._lna.lyapunov import stationary_covariance
+from calox._lna.stationary import (
+    DEVIATIONS,
+    LinearNoise,
+    about_fixed_point,
+    finite_state,
+    linear_noise,
+)
+from calox._lna.time_dependent import LinearNoisePath, linear_noise_path
+from calox._lna.van_kampen import Expansion, van_kampen
+
+__all__ = [
+    "DEVIATIONS",
+    "Expansion",
+    "LinearNoise",
+    "LinearNoisePath",
+    "about_fixed_point",
+    "finite_state",
+    "linear_noise",
+    "linear_noise_path",
+    "stationary_covariance",
+    "van_kampen",
+]

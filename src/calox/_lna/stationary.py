@@ -1,0 +1,238 @@
+"""The linear noise approximation at a fixed point."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike, NDArray
+
+from calox._errors import Floats, ModelError, check_array, check_frequencies, warn
+from calox._lna.lyapunov import balance, stationary_covariance
+from calox._mean_field import fixed_point, other_stable_points, spectral_abscissa
+from calox._model import (
+    Kinetics,
+    Network,
+    Reduction,
+    check_unscheduled,
+    mask_sinks,
+    readout,
+    reduce_without_sinks,
+    require_events,
+)
+from calox._results import Result
+
+# How many standard deviations a linear theory needs between itself and a nonlinear effect. A
+# restoring force that weakens with distance gives way much sooner than a Gaussian's tails say.
+DEVIATIONS = 10.0
+
+_MOST_NAMED = 3
+_FORGOTTEN = 2000  # relaxation times, after which a correlation is below the range of a double
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinearNoise(Result):
+    r"""Gaussian fluctuations :math:`\xi = \sqrt V (n/V - \phi)` about a stable fixed point.
+
+    Arrays cover every species, so conservation laws make the matrices singular. A species that no
+    rate reads has no stationary state, and is NaN in the covariance. The methods take an observable
+    wherever they take a species.
+
+    Attributes
+    ----------
+    model : Network
+        The reactions, parameters and initial state.
+    fixed_point : ndarray (species,)
+        The concentrations φ.
+    drift, diffusion : ndarray (species, species)
+        M and B (eqs. 18 and 19).
+    covariance : ndarray (species, species)
+        C, the solution of :math:`M C + C M^T + B = 0`.
+    eigenvalues : ndarray
+        Those of M, without the zeros that conservation laws add; slowest to decay first.
+    """
+
+    model: Network
+    fixed_point: Floats
+    drift: Floats
+    diffusion: Floats
+    covariance: Floats
+    eigenvalues: NDArray[np.complex128]
+    _reduction: Reduction
+
+    def spectrum(self, omega: ArrayLike, species: str) -> Floats:
+        r"""The power spectrum of one species at angular frequencies `omega` (eq. 23).
+
+        .. math:: P(\omega) = \Phi^{-1} B\, (\Phi^\dagger)^{-1}, \qquad \Phi = -i\omega I - M
+
+        It is two-sided: the variance of ξ is :math:`\int P\, d\omega / 2\pi` over all ω.
+        """
+        return self._power(check_frequencies(omega), self._gradient(species))
+
+    def cross_spectrum(self, omega: ArrayLike, species: str, other: str) -> NDArray[np.complex128]:
+        r"""The entry (`species`, `other`) of the matrix in eq. 23.
+
+        It is the transform :math:`\int C(\tau)\, e^{i\omega\tau} d\tau` of `correlation`. So if
+        `species` repeats what `other` did a time d earlier, its phase is +ωd.
+        """
+        gradients = self._gradient(species), self._gradient(other)
+        return self._cross_power(check_frequencies(omega), *gradients)
+
+    def correlation(self, lags: ArrayLike, species: str, other: str | None = None) -> Floats:
+        r"""The covariance of one species with another, or with itself, `lags` earlier.
+
+        .. math:: C_{ab}(\tau) = \langle \xi_a(t + \tau)\, \xi_b(t) \rangle
+            = \left(e^{M\tau} C\right)_{ab}, \qquad C_{ab}(-\tau) = C_{ba}(\tau)
+
+        Here a is `species`, and b is `other` if that is given. A peak at a positive lag means that
+        a follows b. It is not normalised: at lag 0 it is the covariance of ξ.
+        """
+        lags, later = check_array("lags", lags), self._gradient(species)
+        earlier = later if other is None else self._gradient(other)
+        values, forward = np.zeros(lags.shape), lags >= 0
+        if self.eigenvalues.size:
+            values[forward] = self._relaxation(lags[forward], later, earlier)
+            values[~forward] = self._relaxation(-lags[~forward], earlier, later)
+        return values[()]
+
+    def _relaxation(self, lags: Floats, later: Floats, earlier: Floats) -> Floats:
+        """The correlation of two linear combinations of the species, at lags of 0 or more."""
+        drift, scale = balance(self._reduction.restrict(self.drift))
+        weights = later @ self._reduction.link * scale
+        start = (finite_state(self)[1] @ earlier)[self._reduction.independent] / scale
+        lags = np.minimum(lags, _FORGOTTEN / -self.eigenvalues[0].real)
+        values = np.empty(len(lags))
+        for part in _batches(len(lags), drift):
+            values[part] = scipy.linalg.expm(lags[part, None, None] * drift) @ start @ weights
+        return values
+
+    def _gradient(self, species: str) -> Floats:
+        point, _ = finite_state(self)
+        _, gradient = readout(self.model, species, point, 1)
+        if not gradient.any() and readout(self.model, species, point, 2)[2].any():
+            warn(
+                f"the observable {species!r} has no slope at the fixed point, so it does not "
+                "fluctuate in the LNA; finite_size has its first term"
+            )
+        return gradient
+
+    def _power(self, omega: Floats, gradient: Floats) -> Floats:
+        return self._cross_power(omega, gradient).real.copy()
+
+    def _cross_power(self, omega: Floats, *gradients: Floats) -> NDArray[np.complex128]:
+        """That of two linear combinations of the species, or of one with itself."""
+        kept = self._reduction.independent
+        drift, noise = self._reduction.restrict(self.drift), self.diffusion[np.ix_(kept, kept)]
+        weights = (np.array(gradients) @ self._reduction.link).T
+        power = np.empty(omega.size, dtype=complex)
+        for part in _batches(omega.size, drift):
+            phi = -1j * omega.ravel()[part, None, None] * np.eye(len(kept)) - drift.T
+            responses = np.linalg.solve(phi, weights)
+            power[part] = ((responses[..., 0] @ noise) * responses[..., -1].conj()).sum(axis=1)
+        return power.reshape(omega.shape)[()]
+
+    def peak_frequency(self, species: str) -> float:
+        """The angular frequency of the spectrum's highest point; 0.0 when that is at ω = 0."""
+        gradient = self._gradient(species)
+        if not self.eigenvalues.size:
+            return 0.0
+        sizes = np.abs(self.eigenvalues)
+        low, high = 1e-4 * sizes.min(), 10 * sizes.max()
+        broad = np.geomspace(low, high, int(50 * np.log10(high / low)))
+        # A weakly damped mode makes a peak too narrow for any fixed grid.
+        modes = self.eigenvalues[self.eigenvalues.imag > 0, None]
+        narrow = np.abs(modes.imag + modes.real * np.linspace(-3, 3, 13)).ravel()
+        grid = np.unique(np.concatenate([[0.0], broad, narrow]))
+        power = self._power(grid, gradient)
+        best, height = 0.0, power[0] * (1 + 1e-12)
+        for i in scipy.signal.find_peaks(power, height=0.5 * power.max())[0]:
+            top = scipy.optimize.minimize_scalar(
+                lambda offset, centre=grid[i]: (
+                    -float(self._power(np.array(centre + offset), gradient))
+                ),
+                bounds=(grid[i - 1] - grid[i], grid[i + 1] - grid[i]),
+                method="bounded",
+                options={"xatol": 1e-11 * grid[i]},
+            )
+            if -top.fun > height:
+                best, height = grid[i] + top.x, -top.fun
+        return float(best)
+
+    def approximate_peak_frequency(self) -> float:
+        r"""The paper's estimate :math:`\sqrt{\lambda_I^2 - \lambda_R^2}` of the peak (eq. 27).
+
+        It is NaN where that is not real. With several oscillating modes, the one that decays
+        most slowly is taken.
+        """
+        for value in self.eigenvalues:
+            if abs(value.imag) >= abs(value.real):
+                return float(np.sqrt(value.imag**2 - value.real**2))
+        return float("nan")
+
+
+def coefficients(kinetics: Kinetics, x: Floats, where: str) -> tuple[Floats, Floats]:
+    """M and B at a state, which needs every rate to be non-negative and differentiable."""
+    rates, slopes = kinetics.rates(x), kinetics.derivatives(x)
+    for j in np.flatnonzero(~np.isfinite(slopes).all(axis=1))[:1]:
+        raise ModelError(
+            f"the rate of reaction {kinetics.model.reactions[j].label} has no derivative "
+            f"{where}, where {kinetics.describe(x)}, so the noise cannot be linearised"
+        )
+    for j in np.flatnonzero(~(rates >= -1e-7 * np.abs(slopes) @ np.abs(x)))[:1]:
+        raise kinetics.bad_rate(j, x, where)
+    return kinetics.stoichiometry @ slopes, kinetics.diffusion(np.maximum(rates, 0))
+
+
+def linear_noise(model: Network) -> LinearNoise:
+    """The linear noise approximation about the fixed point that `fixed_point` finds.
+
+    Raises
+    ------
+    ModelError
+        If that point is not stable, so that fluctuations have no stationary state.
+
+    Warns
+    -----
+    ModelWarning
+        If the search of `fixed_points` finds another stable point.
+    """
+    lna = about_fixed_point(model)
+    if others := other_stable_points(model, lna.fixed_point):
+        describe = Kinetics(model).describe
+        named = [describe(x) for x in others[:_MOST_NAMED]] + ["..."] * (len(others) > _MOST_NAMED)
+        warn(
+            f"the model is also stable at {' and at '.join(named)}. This result describes only the "
+            f"noise around {describe(lna.fixed_point)}, and not switches from there; for those, "
+            "use solve_master_equation or simulate"
+        )
+    return lna
+
+
+def about_fixed_point(model: Network) -> LinearNoise:
+    """`linear_noise`, with no search for other points."""
+    check_unscheduled(model)
+    require_events(model)
+    kinetics, reduction, point = Kinetics(model), reduce_without_sinks(model), fixed_point(model)
+    drift, diffusion = coefficients(kinetics, np.nan_to_num(point), "at the fixed point")
+    if (growth := spectral_abscissa(kinetics, reduction, np.nan_to_num(point))) >= 0:
+        raise ModelError(
+            f"the fixed point {kinetics.describe(point)} is "
+            f"{'unstable' if growth else 'marginal, on the edge of being unstable'} (an eigenvalue "
+            f"has real part {growth:.3g}), so the linear noise approximation has no stationary "
+            "state. Use linear_noise_path for a transient, or simulate"
+        )
+    covariance = mask_sinks(model, stationary_covariance(reduction, drift, diffusion))
+    eigenvalues = np.linalg.eigvals(reduction.restrict(drift)).astype(complex)
+    slowest_first = np.sort(eigenvalues)[::-1].copy()
+    return LinearNoise(model, point, drift, diffusion, covariance, slowest_first, reduction)
+
+
+def finite_state(lna: LinearNoise) -> tuple[Floats, Floats]:
+    """The fixed point and the covariance, with zeros for the species that were set aside."""
+    return np.nan_to_num(lna.fixed_point), np.nan_to_num(lna.covariance)
+
+
+def _batches(count: int, drift: Floats) -> Iterator[slice]:
+    """Parts of a range, so short that a copy of M for each entry takes little memory."""
+    length = 1 + 1_000_000 // (1 + drift.size)
+    return (slice(first, first + length) for first in range(0, count, length))

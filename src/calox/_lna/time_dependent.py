@@ -1,0 +1,73 @@
+"""The linear noise approximation along a trajectory."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calox._errors import Floats, ModelError, check_times
+from calox._lna.stationary import coefficients
+from calox._mean_field import initial_state, solve, through_stages
+from calox._model import Kinetics, Network, Stage, check_model, require_events
+from calox._results import Result
+
+MAX_PATH_SPECIES = 100  # the covariance then has 5050 entries, and a stiff step solves for them all
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinearNoisePath(Result):
+    """Gaussian fluctuations about a trajectory of the mean field.
+
+    Attributes
+    ----------
+    model : Network
+        The reactions, parameters and initial state.
+    times : ndarray
+        Those that were asked for.
+    mean : ndarray (times, species)
+        Concentrations.
+    covariance : ndarray (times, species, species)
+        That of ξ; divide by V for that of the concentrations.
+    """
+
+    model: Network
+    times: Floats
+    mean: Floats
+    covariance: Floats
+
+
+def linear_noise_path(model: Network, times: ArrayLike) -> LinearNoisePath:
+    r"""The linear noise approximation along the trajectory from the initial state.
+
+    .. math:: \dot C = M(\tau)\, C + C\, M(\tau)^T + B(\tau), \qquad C(0) = 0
+
+    It needs no stable fixed point, but holds only while ξ / √V stays small. A species that a
+    schedule sets is known exactly at that moment, so its row and column of C return to zero.
+    """
+    check_model(model)
+    require_events(model)
+    times, size = check_times(times), len(model.species)
+    if size > MAX_PATH_SPECIES:
+        raise ModelError(
+            f"the model has {size} species; the limit of linear_noise_path is {MAX_PATH_SPECIES}"
+        )
+    upper = np.triu_indices(size)
+    unfold = np.zeros((size, size), dtype=int)
+    unfold[upper] = unfold.T[upper] = size + np.arange(len(upper[0]))
+
+    def spreading(kinetics: Kinetics, t: float, state: Floats) -> Floats:
+        x = np.maximum(state[:size], 0)
+        drift, diffusion = coefficients(kinetics, x, f"at t = {t:.6g}")
+        pull = drift @ state[unfold]
+        return np.asarray((pull + pull.T + diffusion)[upper])
+
+    def follow(stage: Stage, before: Floats, times: Floats) -> Floats:
+        state = np.concatenate([stage.reset(before[:size]), before[size:]])
+        state[unfold[[model.index(name) for name in stage.resets]]] = 0.0
+        kinetics = Kinetics(stage.model)
+        return solve(kinetics, state, times, partial(spreading, kinetics), stage.begin)
+
+    start = np.concatenate([initial_state(model), np.zeros(len(upper[0]))])
+    states = through_stages(model, start, times, follow)
+    return LinearNoisePath(model, times, states[:, :size].copy(), states[:, unfold])

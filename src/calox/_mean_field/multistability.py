@@ -1,0 +1,175 @@
+"""The search for all the fixed points, beyond the one that the initial state leads to."""
+
+import contextlib
+import functools
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from calox._errors import Floats, ModelError, warn
+from calox._mean_field.fixed_point import point_reached, spectral_abscissa
+from calox._mean_field.newton import newton
+from calox._mean_field.pseudo_transient import relax
+from calox._mean_field.starts import scattered_states
+from calox._mean_field.trajectories import initial_state
+from calox._model import (
+    Kinetics,
+    Network,
+    check_unscheduled,
+    drop_species,
+    insert_species,
+    reduce,
+    sink_species,
+)
+
+_STARTS = 48
+_FEWEST_STARTS = 4  # for the largest networks, whose steps cost a thousand times as much
+_MOST_ROUNDS = 6
+_MOST_POINTS = 100
+_MOST_ON_A_LINE = 3  # so many points with a zero eigenvalue are taken for a line of them
+_OFFSETS = np.outer(
+    [-1, 1], 0.9 / 3.0 ** np.arange(7)
+).ravel()  # from a point, relative to its size
+_SAME = 1e-5
+
+
+def fixed_points(model: Network) -> Floats:
+    """All the fixed points that a search finds, with the conserved totals of the initial state.
+
+    Stable and unstable ones are sought, but none with a negative concentration. The search starts
+    from states spread over the concentrations that the model's own constants suggest. It is no
+    proof: among many points it can miss some, above all unstable ones.
+
+    Returns
+    -------
+    ndarray
+        Concentrations, of shape (points, species), sorted by the first species. A species that no
+        rate reads is NaN, unless a conservation law gives its value.
+
+    Warns
+    -----
+    ModelWarning
+        If the points are too many to list, or form a line, as they do after an epidemic.
+    """
+    check_unscheduled(model)
+    part = drop_species(model, sink_species(model))
+    search = _search(part)
+    points = search.isolated + ([] if search.has_line else search.degenerate)
+    if search.has_line:
+        warn(
+            "the model has a whole line of fixed points. Of those, only the one that the initial "
+            "state leads to is listed"
+        )
+    if search.is_cut_short:
+        warn(f"the search stopped at {len(points)} fixed points, and the model may have more")
+    with contextlib.suppress(ModelError):
+        reached, _ = point_reached(part)
+        if not is_among(reached, points):
+            points.append(reached)
+    points.sort(key=lambda x: [float(f"{value:.9g}") for value in x])  # rounding breaks no tie
+    return insert_species(model, part, np.reshape(points, (len(points), len(part.species))), 1)
+
+
+def all_fixed_points(model: Network) -> tuple[Floats, ...]:
+    """The points that the search finds and that have no zero eigenvalue."""
+    return tuple(point.copy() for point in _search(model).isolated)
+
+
+def other_stable_points(model: Network, point: Floats) -> list[Floats]:
+    """The stable points besides `point`, but for those at which a rate is negative."""
+    part = drop_species(model, sink_species(model))
+    kinetics, reduction = Kinetics(part), reduce(part)
+    known = [point[[model.index(name) for name in part.species]]]
+    return [
+        insert_species(model, part, x, 0)
+        for x in all_fixed_points(part)
+        if not is_among(x, known)
+        and spectral_abscissa(kinetics, reduction, x) < 0
+        and kinetics.rates(x).min() >= -1e-9 * kinetics.rates(x).max()
+    ]
+
+
+def is_among(x: Floats, points: list[Floats]) -> bool:
+    """Whether a state is one of the `points`, up to the error with which they are found."""
+    if not points:
+        return False
+    size = np.maximum(np.abs(x), np.abs(points))
+    rounding = 1e-14 * size.max(axis=1, keepdims=True)
+    return bool((np.abs(x - points) <= _SAME * size + rounding).all(axis=1).any())
+
+
+@dataclass
+class _Search:
+    isolated: list[Floats] = field(default_factory=list)
+    degenerate: list[Floats] = field(default_factory=list)  # with a zero eigenvalue, or no slope
+    is_cut_short: bool = False
+
+    @property
+    def has_line(self) -> bool:
+        return len(self.degenerate) >= _MOST_ON_A_LINE
+
+
+@functools.lru_cache(maxsize=8)  # a sweep over volumes asks about the same model again and again
+def _search(model: Network) -> _Search:
+    """Relax scattered states. If they reach several points, go on from around each new one."""
+    kinetics, search = Kinetics(model), _Search()
+    size = len(reduce(model).independent)
+    if not size:
+        return _Search([initial_state(model)])
+    count = int(np.clip(_STARTS * (12 / size) ** 1.5, _FEWEST_STARTS, _STARTS))
+    starts = np.vstack([initial_state(model), scattered_states(model, count)])
+    for _ in range(_MOST_ROUNDS):
+        known = len(search.isolated)
+        _explore(kinetics, starts, search)
+        points = search.isolated
+        if len(points) in (known, 1):
+            return search
+        if len(points) >= _MOST_POINTS:
+            break
+        around = [_neighbours(kinetics, x) for x in points[known:]]
+        between = [(a + b) / 2 for a, b in itertools.product(points[known:], points)]
+        starts = np.vstack([*around, *between])
+        starts = starts[:: 1 + len(starts) // (20 * count)]
+    search.is_cut_short = True
+    return search
+
+
+def _explore(kinetics: Kinetics, starts: Floats, search: _Search) -> None:
+    """Add the points that the starts lead to, by the flow or by Newton's method."""
+    reduction = reduce(kinetics.model)
+    flowing = np.repeat([True, False], len(starts))
+    ends = relax(kinetics, reduction, np.vstack([starts, starts]), flowing)
+    for known in search.isolated:
+        ends = _apart_from(known, ends)
+    while len(ends) and len(search.isolated) < _MOST_POINTS:
+        guess, ends = ends[0], _apart_from(ends[0], ends[1:])
+        if search.has_line and not _is_isolated(kinetics, guess):
+            continue
+        point = newton(kinetics, reduction, guess)
+        if point is not None and not is_among(point, search.isolated + search.degenerate):
+            (search.isolated if _is_isolated(kinetics, point) else search.degenerate).append(point)
+
+
+def _apart_from(point: Floats, states: Floats) -> Floats:
+    return states[(np.abs(states - point) > _SAME * np.abs(point)).any(axis=1)]
+
+
+def _neighbours(kinetics: Kinetics, point: Floats) -> Floats:
+    """States along the least stable directions of a point, where the next point tends to lie."""
+    reduction = reduce(kinetics.model)
+    values, vectors = np.linalg.eig(reduction.restrict(kinetics.jacobian(point)))
+    directions = (reduction.link @ vectors[:, np.argsort(-values.real)[:3]].real).T
+    size = np.where(point > 0, point, point.max() or 1.0)
+    directions /= np.abs(directions / size).max(axis=1, keepdims=True)
+    states = (point + _OFFSETS[:, None, None] * directions).reshape(-1, len(point))
+    return np.asarray(states[(states >= 0).all(axis=1)])
+
+
+def _is_isolated(kinetics: Kinetics, x: Floats) -> bool:
+    """Whether no eigenvalue is zero, as one is on a line of fixed points."""
+    jacobian = reduce(kinetics.model).restrict(kinetics.jacobian(x))
+    if not np.isfinite(jacobian).all():
+        return False
+    speeds = np.abs(np.linalg.eigvals(jacobian))
+    return bool(speeds.min() > 1e-14 * speeds.max())

@@ -1,0 +1,96 @@
+"""The concentrations that a model's own numbers single out, in whatever unit it uses.
+
+Give every species the concentration s. On logarithmic axes each term of a rate is then a straight
+line in s, and a sum follows its largest term. Where the lead changes, as at s = K in K + X, the
+model has a natural scale.
+"""
+
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+import sympy as sp
+
+from calox._errors import Floats
+from calox._model.indexing import DILUTION, indexed, is_constant
+from calox._model.network import Network
+
+_DECADES = np.arange(-60, 60.1, 0.25)  # the logarithms of the concentrations that are tried
+
+
+@functools.lru_cache(maxsize=16)
+def characteristic_scales(model: Network) -> tuple[float, ...]:
+    """Where two terms of a rate, or two reactions of a species, are alike in size; ascending.
+
+    Each is right to a factor of about two. A model such as pure decay has none.
+    """
+    formulas, (values,) = indexed([model], (reaction.rate for reaction in model.reactions))
+    sizes = Sizes(values)
+    rates = np.array([sizes.of(formula) for formula in formulas])
+    turns = set().union(*sizes.turns.values())
+    for changes in model.stoichiometry:
+        turns |= _turns(rates[changes > 0].max(axis=0, initial=-np.inf), *rates[changes < 0])
+        turns |= _turns(*rates[changes > 0])
+    return tuple(10.0**decade for decade in sorted(turns))
+
+
+def constant_value(formula: sp.Expr, values: Floats) -> sp.Expr:
+    """An indexed formula of parameters alone, as a SymPy number, which cannot overflow."""
+    return formula.xreplace({p: sp.Float(values[int(p.name[1:])]) for p in formula.free_symbols})
+
+
+def decades_of(number: sp.Expr) -> float:
+    """The logarithm of a number's size, also where it is beyond the range of a float."""
+    return float(sp.log(abs(sp.Float(number, 17)))) / np.log(10) if number else -np.inf
+
+
+class Sizes:
+    """The logarithm of the size of indexed formulas, at each concentration that is tried."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+        self.parts: dict[sp.Expr, Floats] = {}  # of every part that has been met
+        self.turns: dict[sp.Expr, set[float]] = {}  # the decades at which a part changes its form
+
+    def of(self, formula: sp.Expr) -> Floats:
+        """The size of a formula. Cancellation is ignored, and a function counts as 1."""
+        if formula not in self.parts:
+            with np.errstate(all="ignore"):
+                self.parts[formula] = self._measure(formula) + np.zeros_like(_DECADES)
+        return self.parts[formula]
+
+    def at(self, decade: float, parts: Iterable[sp.Expr]) -> Floats:
+        """The sizes of some parts at one concentration."""
+        nearest = np.abs(_DECADES - decade).argmin()
+        return np.array([self.of(part)[nearest] for part in parts])
+
+    def _measure(self, formula: sp.Expr) -> Floats | float:
+        if formula == DILUTION:
+            return -np.inf
+        if formula.is_Symbol:
+            return (
+                np.log10(self.values[int(formula.name[1:])]) if is_constant(formula) else _DECADES
+            )
+        if formula.is_Number:
+            return decades_of(formula)
+        if formula.is_Mul:
+            return np.asarray(sum(map(self.of, formula.args)))
+        if formula.is_Pow and is_constant(formula.exp):
+            exponent = constant_value(formula.exp, self.values)
+            return self.of(formula.base) * (float(exponent) if exponent.is_real else 0.0)
+        if formula.func in (sp.Add, sp.Max, sp.Min):
+            terms = [self.of(term) for term in formula.args]
+            self.turns[formula] = _turns(*terms)
+            return np.asarray((np.fmin if formula.func is sp.Min else np.fmax).reduce(terms))
+        arguments = [self.of(argument) for argument in formula.args]
+        self.turns[formula] = _turns(np.zeros_like(_DECADES), *arguments[-1:])
+        return 0.0
+
+
+def _turns(*terms: Floats) -> set[float]:
+    """The decades at which another term takes the lead."""
+    if len(terms) < 2:
+        return set()
+    # The handicap settles a tie between parallel lines, which rounding would toss about.
+    leader = (np.nan_to_num(terms, nan=-np.inf) + 1e-9 * np.arange(len(terms))[:, None]).argmax(0)
+    return set(_DECADES[1:][np.diff(leader) != 0].tolist())

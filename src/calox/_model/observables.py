@@ -1,0 +1,55 @@
+"""A species or an observable, as a function of the state."""
+
+import numpy as np
+import sympy as sp
+
+from calox._errors import Floats, ModelError
+from calox._model.kinetics import Kinetics
+from calox._model.network import Network
+from calox._model.parsing import lookup
+from calox._model.sink_species import no_stationary_value, sink_species
+
+
+def formula_of(model: Network, name: str) -> sp.Expr:
+    """Its formula in the species, none of which may be one that only piles up."""
+    name = lookup("species", name, [*model.species, *model.observables])
+    formula = model.observables.get(name, sp.Symbol(name))
+    for unread in sink_species(model):
+        if sp.Symbol(unread) in formula.free_symbols:
+            raise no_stationary_value(unread)
+    return formula
+
+
+def readout(model: Network, name: str, point: Floats, order: int) -> list[Floats]:
+    """Its value at `point`, and its derivatives up to `order`."""
+    formula = formula_of(model, name)
+    if isinstance(formula, sp.Symbol) and formula.name in model.initial:
+        index, size = model.index(formula.name), len(point)
+        flat = [np.zeros([size] * k) for k in range(2, order + 1)]
+        return [np.asarray(point[index]), np.eye(size)[index], *flat]
+    subject = f"the observable {name!r}"
+    return [tensor[0] for tensor in taylor(Kinetics(model, [formula]), point, order, [subject])]
+
+
+def taylor(kinetics: Kinetics, point: Floats, order: int, subjects: list[str]) -> list[Floats]:
+    """The values of some formulas and their derivatives, which must exist.
+
+    A species that is absent at a stable point does not fluctuate, so no derivative along it counts.
+    """
+    tensors = [kinetics.rates(point)]
+    for k in range(1, order + 1):
+        tensor = kinetics.derivatives(point, k)
+        for axis in range(1, k + 1):
+            np.moveaxis(tensor, axis, 0)[point == 0] = 0.0
+        tensors.append(tensor)
+    for j, subject in enumerate(subjects):
+        if not all(np.isfinite(tensor[j]).all() for tensor in tensors):
+            need = (
+                "the 1/V term needs three derivatives"
+                if order > 1
+                else "the LNA needs its derivative"
+            )
+            raise ModelError(
+                f"{subject} is not smooth at the fixed point {kinetics.describe(point)}: {need}"
+            )
+    return tensors

@@ -1,0 +1,103 @@
+"""Species that no rate reads, such as a waste product.
+
+Nothing pulls such a species back, so it piles up for as long as it is made. But it cannot affect
+the others either, and they can be solved without it.
+"""
+
+import functools
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from calox._errors import Floats, ModelError
+from calox._model.conservation import Reduction
+from calox._model.network import Network, reduce
+from calox._model.reaction import FrozenMap, Reaction
+
+
+@functools.lru_cache(maxsize=64)
+def sink_species(model: Network) -> tuple[str, ...]:
+    """The species that no rate reads, and that no conservation law ties to those that are read.
+
+    There are none if no other species would be left.
+    """
+    off = {sp.Symbol(name): sp.S.Zero for name, value in model.parameters.items() if value == 0}
+    symbols = set().union(*(r.rate.xreplace(off).free_symbols for r in model.reactions))
+    read = [index for index, name in enumerate(model.species) if sp.Symbol(name) in symbols]
+    reduction = reduce(model)
+    unread = tuple(
+        name
+        for index, name in enumerate(model.species)
+        if index not in read and not reduction.fixes(index, read)
+    )
+    return unread if len(unread) < len(model.species) else ()
+
+
+def accumulating_sinks(model: Network, rates: Floats, rounding: float) -> tuple[str, ...]:
+    """The unread species that keep changing, if the reactions go on at these average `rates`."""
+    changes = model.stoichiometry
+    drifting = np.abs(changes @ rates) > rounding * (np.abs(changes) @ np.abs(rates))
+    return tuple(name for name in sink_species(model) if drifting[model.index(name)])
+
+
+def drop_species(model: Network, names: Collection[str]) -> Network:
+    """The model of the other species. It has the same reactions in the same order."""
+    if not names:
+        return model
+    # A rate can still name one, in a term that a zero parameter turns off.
+    frozen = {sp.Symbol(name): sp.S.One for name in names}
+
+    def rest(amounts: Any) -> dict[str, Any]:
+        return {name: amount for name, amount in amounts.items() if name not in names}
+
+    def trimmed(r: Reaction) -> Reaction:
+        rate = r.rate.xreplace(frozen)
+        return replace(r, reactants=rest(r.reactants), products=rest(r.products), rate=rate)
+
+    return model._with(
+        reactions=tuple(map(trimmed, model.reactions)),
+        initial=FrozenMap(rest(model.initial)),
+        observables=FrozenMap({}),
+    )
+
+
+def insert_species(
+    model: Network, part: Network, array: NDArray[Any], *axes: int, fill: float = np.nan
+) -> NDArray[Any]:
+    """An array over the species of `part`, widened along `axes` to those of the whole `model`."""
+    missing = [index for index, name in enumerate(model.species) if name not in part.initial]
+    before = np.array(missing, dtype=int) - np.arange(len(missing))
+    for axis in axes if missing else ():
+        array = np.insert(array, before, fill, axis=axis)
+    return array
+
+
+def reduce_without_sinks(model: Network) -> Reduction:
+    """Like `reduce`, but the unread species are held constant."""
+    part = drop_species(model, sink_species(model))
+    reduction = reduce(part)
+    if part is model:
+        return reduction
+    places = np.array([model.index(name) for name in part.species])
+    link = insert_species(model, part, reduction.link, 0, fill=0.0)
+    return Reduction(places[reduction.independent], link, reduction.laws)
+
+
+def mask_sinks(model: Network, array: Floats) -> Floats:
+    """A vector or matrix over all the species, with NaN wherever an unread one takes part."""
+    unread, array = [model.index(name) for name in sink_species(model)], array.copy()
+    array[unread] = array[..., unread] = np.nan
+    return array
+
+
+def no_stationary_value(name: str) -> ModelError:
+    """The error for a question about a species that was set aside."""
+    return ModelError(
+        f"{name} has no stationary value: no rate reads it, so nothing pulls it back, and it piles "
+        "up for as long as it is made. It was set aside; integrate, linear_noise_path and simulate "
+        "follow it in time"
+    )

@@ -1,0 +1,85 @@
+"""Picks the fastest method from the problem alone, so that a seed always gives the same runs."""
+
+import contextlib
+import functools
+
+import numpy as np
+
+from calox._errors import Floats, ModelError
+from calox._mean_field import initial_state, wander
+from calox._model import Kinetics, Network, Stage
+from calox._ssa.compiled.layout import VECTOR, Graph
+from calox._ssa.program import write_program
+from calox._ssa.walls import read_walls
+
+# Rough costs in nanoseconds, of which only the ratios matter.
+_LINE, _VECTOR_LINE = 0.42, 0.8  # of the direct method's sweep, for one run and for a vector
+_SEARCH, _STALE_RATE, _STALE_FACTOR = 45, 6, 10  # in an event of the sparse method
+_EVENT = 25  # of a single run of a small model
+
+_LEAP_COST = 1.3  # of one random variate of a leap, in such events
+_FEW_REACTIONS = 20  # for which the sparse method never pays
+_MOST_STAGES = 3  # that are examined beside the first
+
+
+def choose_method(stages: list[Stage], volume: float, runs: int) -> str:
+    """The name of a method. The output times play no part."""
+    model = stages[0].model
+    side_by_side = min(runs, VECTOR)  # so many direct runs cost no more than one
+    stepwise, speedup = "direct", float(side_by_side)
+    if len(model.reactions) > _FEW_REACTIONS:
+        cost, stepwise = _cheapest_event(model, side_by_side)
+        speedup = max(1.0, _EVENT / cost)
+    channels = len(np.unique(model.stoichiometry, axis=1).T)
+    events = max(map(_events_per_leap, [model, *_extremes(stages)])) * np.sqrt(volume)
+    return "leap" if events > _LEAP_COST * (2 + channels) * speedup else stepwise
+
+
+@functools.lru_cache(maxsize=64)
+def _cheapest_event(model: Network, side_by_side: int) -> tuple[float, str]:
+    """Its cost and its method. The direct one computes every rate, but for several runs at once."""
+    walls = read_walls(None, model, 1.0)
+    lines = write_program([model], 1.0, "direct", walls).cost
+    direct = lines * (_LINE if side_by_side == 1 else _VECTOR_LINE / side_by_side)
+    graph = write_program([model], 1.0, "sparse", walls).tables
+    assert isinstance(graph, Graph)
+    stale = _STALE_RATE * len(graph.stale_rates.items)
+    stale += _STALE_FACTOR * len(graph.stale_factors.items)
+    return min((direct, "direct"), (_SEARCH + stale / len(model.reactions), "sparse"))
+
+
+def _extremes(stages: list[Stage]) -> list[Network]:
+    """The models of the few stages in which a schedule goes furthest from its start."""
+    if len(stages) == 1:
+        return []
+    first = stages[0].model
+    values = np.array(
+        [[*stage.model.parameters.values(), *stage.reset(initial_state(first))] for stage in stages]
+    )
+    changed = values[:, np.ptp(values, axis=0) > 0]
+    furthest = dict.fromkeys([0, *changed.argmax(axis=0), *changed.argmin(axis=0)])
+    chosen = [stages[k] for k in list(furthest)[1 : 1 + _MOST_STAGES]]
+    return [stage.model.with_initial(**stage.resets) for stage in chosen]
+
+
+@functools.lru_cache(maxsize=64)
+def _events_per_leap(model: Network) -> float:
+    """At V = 1, at the start or along the mean field, whichever is more.
+
+    A needless leap costs a small factor; a missed one can cost a thousand.
+    """
+    kinetics, states = Kinetics(model), [initial_state(model)]
+    with contextlib.suppress(ModelError):  # the simulation will meet it, and say more
+        for _, visited in wander(kinetics, budget=400):
+            states[1:] = visited[:: 1 + len(visited) // 8]
+    events = [_estimate(kinetics, np.maximum(state, 0)) for state in states]
+    return float(max(events[0], np.median(events[1:] or events)))
+
+
+def _estimate(kinetics: Kinetics, x: Floats) -> float:
+    """A box for a time τ leaves a maybe rate κτ, so a step lasts about 1 / √κ."""
+    rates = np.abs(np.nan_to_num(kinetics.rates(x), posinf=0.0, neginf=0.0))
+    slopes = np.abs(np.nan_to_num(kinetics.derivatives(x), posinf=0.0, neginf=0.0))
+    with np.errstate(all="ignore"):
+        kappa = slopes.sum(axis=0) @ np.abs(kinetics.stoichiometry) @ rates
+        return float(np.nan_to_num(rates.sum() / (2 * np.sqrt(kappa)), posinf=1e100))

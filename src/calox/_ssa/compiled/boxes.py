@@ -1,0 +1,124 @@
+"""Chooses the box and the horizon of a leap. That sets the speed, and never the law, of a run."""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from calox._errors import Floats
+from calox._ssa.compiled.course import Run
+from calox._ssa.compiled.layout import HORIZON, STRIDE, Ints
+from calox._ssa.compiled.primitives import Kernel, Pointer, inlined, pointer
+
+_MOST_EVENTS = 1e6  # in one step, so that Python gets control back soon
+_RARE = 0.25  # events per horizon, below which a channel is not worth a Poisson variate
+_APPROACH = 0.6  # of the way to a threshold, which one step's gains or losses may cover
+
+
+class Leap(NamedTuple):
+    """A model's changes as a sparse table, and the room in which one run leaps."""
+
+    channels: int
+    start: Pointer  # channel c changes species[k] by amount[k], for start[c] <= k < start[c + 1]
+    species: Pointer
+    amount: Pointer
+    state: Pointer  # counts, then propensities: the data of the rates kernel
+    box: Pointer  # lowest counts, highest counts, sure rates, highest rates: that of bounds
+    centre: Pointer
+    play: Pointer  # how far the state may drift from the centre before the box is made anew
+    drawn: Pointer  # sure events in the current step, by channel
+    up: Pointer
+    down: Pointer
+
+
+Tables: TypeAlias = tuple[Ints, Ints, Floats, Floats]
+
+
+def make_tables(changes: Floats) -> Tables:
+    """The arrays behind a `Leap`, for a model whose channels make `changes`."""
+    rows, species = np.nonzero(changes)
+    start = np.searchsorted(rows, np.arange(len(changes) + 1)).astype(np.int64)
+    # A spare row at each end, so that no cache line is shared with another thread.
+    scratch = np.zeros((9, 2 * sum(changes.shape) + 16))[1:-1]
+    return start, species.astype(np.int64), changes[rows, species], scratch
+
+
+@inlined
+def open_tables(tables: Tables) -> Leap:
+    """Pointers into the tables, valid for as long as the caller holds those."""
+    start, species, amount, s = tables
+    return Leap(
+        len(start) - 1, pointer(start), pointer(species), pointer(amount), pointer(s[0]),
+        pointer(s[1]), pointer(s[2]), pointer(s[3]), pointer(s[4]), pointer(s[5]), pointer(s[6]),
+    )  # fmt: skip
+
+
+@inlined
+def place_box(
+    run: Run, leap: Leap, rates: Kernel, bounds: Kernel, tuning: tuple[float, float, float]
+) -> tuple[float, float]:
+    """Bound the rates around the state. Returns the horizon and the total rate of maybe events.
+
+    The horizon is 0 where direct steps are needed, or would be faster.
+    """
+    room, maybes, least_gain = tuning
+    size, channels = run.size, leap.channels
+    sure, most = 2 * size, 2 * size + channels
+    rates(leap.state, run.constants, 0, 0)
+    total = 0.0
+    for c in range(channels):
+        total += leap.state[size + c]
+    if not 0.0 < total < np.inf:
+        return 0.0, 0.0
+    horizon = min(max(run.lane[HORIZON * STRIDE], 1.0 / total), _MOST_EVENTS / total)
+
+    # The box must hold the worst order of events: all the gains first, or all the losses.
+    for i in range(size):
+        leap.up[i] = leap.down[i] = leap.play[i] = 0.0
+    frequent = 0
+    for c in range(channels):
+        expected = leap.state[size + c] * horizon
+        if expected >= _RARE:
+            frequent += 1
+            for k in range(leap.start[c], leap.start[c + 1]):
+                i, amount = leap.species[k], leap.amount[k]
+                leap.up[i] += expected * max(amount, 0.0)
+                leap.down[i] += expected * max(-amount, 0.0)
+                leap.play[i] = max(leap.play[i], abs(amount))
+    # A step that might cross a threshold has to be played event by event, so shorten it.
+    share = 1.0
+    for i in range(size):
+        if run.walls[i] > 0.0:
+            share = min(share, _APPROACH * (leap.state[i] - run.walls[i] + 1) / leap.down[i])
+        if run.walls[size + i] < np.inf:
+            share = min(share, _APPROACH * (run.walls[size + i] + 1 - leap.state[i]) / leap.up[i])
+    if share < 1.0:
+        horizon *= share
+        for i in range(size):
+            leap.up[i] *= share
+            leap.down[i] *= share
+
+    for i in range(size):
+        largest_jump, up, down = leap.play[i], leap.up[i], leap.down[i]
+        leap.centre[i] = leap.state[i]
+        leap.play[i] = room * 0.25 * min(up, down)
+        below = room * (1.02 * down + 2.0 * math.sqrt(largest_jump * down)) + leap.play[i]
+        above = room * (1.02 * up + 2.0 * math.sqrt(largest_jump * up)) + leap.play[i]
+        leap.box[i] = max(leap.state[i] - np.ceil(below), run.walls[i])
+        leap.box[size + i] = min(leap.state[i] + np.ceil(above), run.walls[size + i])
+    if not bounds(leap.box, run.constants, 0, 0):
+        run.lane[HORIZON * STRIDE] = horizon / 2
+        return 0.0, 0.0
+
+    slack = maybe = 0.0
+    for c in range(channels):
+        slack += leap.box[most + c] - leap.box[sure + c]
+        if leap.state[size + c] * horizon < _RARE:
+            leap.box[sure + c] = 0.0
+        maybe += leap.box[most + c] - leap.box[sure + c]
+    # Slack grows in step with the horizon, so this aims at `maybes` maybe events in the next one.
+    run.lane[HORIZON * STRIDE] = horizon * min(math.sqrt(maybes / (slack * horizon)), 4.0)
+    events_per_step = total / max(maybe, 1.0 / horizon)
+    if events_per_step < least_gain * (2 + frequent) or maybe * horizon > 1e3 * maybes:
+        return 0.0, 0.0
+    return horizon, maybe

@@ -1,0 +1,66 @@
+"""Gillespie's direct method: drives the generated sweep, which fires events in many lanes.
+
+Those lanes share their parameters. So a run that has passed a change of the schedule waits for the
+others, at the far end of the rows.
+"""
+
+from calox._errors import Floats
+from calox._ssa.compiled.course import copy_lane, retire, run_in, settle
+from calox._ssa.compiled.layout import (
+    DUE,
+    EVENTS,
+    FAILED,
+    FINISHED,
+    RUNNING,
+    STAGE,
+    STRIDE,
+    TIME,
+    VECTOR,
+    Plan,
+    Record,
+)
+from calox._ssa.compiled.primitives import Kernel, keep_small, pointer, whole
+
+
+def advance(
+    work: Floats, active: int, budget: int, plan: Plan, record: Record, sweep: Kernel
+) -> tuple[int, int]:
+    """Fire about `budget` events. Returns the lanes still active, and one that failed or -1."""
+    keep_small()
+    while active and budget > 0:
+        stage = work[STAGE, 0]
+        for lane in range(active):
+            if work[STAGE, lane] < stage:
+                stage = work[STAGE, lane]
+        constants, waiting, regroup = pointer(plan.constants[whole(stage)]), 0, True
+        while active and budget > 0:
+            if regroup:
+                for lane in range(active - 1, -1, -1):
+                    if work[STAGE, lane] > stage:
+                        waiting, active = waiting + 1, active - 1
+                        copy_lane(work, lane, STRIDE - waiting)
+                        copy_lane(work, active, lane)
+                if not active:
+                    break
+                # Spare lanes shadow lane 0, so they stop the sweep only when it does.
+                width = active if active == 1 else -(-active // VECTOR) * VECTOR
+                for lane in range(active, width):
+                    copy_lane(work, 0, lane)
+                regroup = False
+            done = sweep(pointer(work), constants, width, 1 + budget // width)
+            budget -= (done + 1) * width
+            for lane in range(active - 1, -1, -1):
+                work[EVENTS, lane] += done
+                if not 0.0 <= work[TIME, lane] <= work[DUE, lane]:
+                    status = settle(run_in(work, lane, plan, record))
+                    if status == FAILED:
+                        return active, lane
+                    if status == FINISHED:
+                        active = retire(work, lane, active, record)
+                    regroup |= status != RUNNING
+            for lane in range(active, width):
+                work[DUE, lane] = work[DUE, 0]
+        for lane in range(STRIDE - waiting, STRIDE):
+            copy_lane(work, lane, active)
+            active += 1
+    return active, -1

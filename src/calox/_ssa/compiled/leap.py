@@ -1,0 +1,241 @@
+"""Exact leaping, by Poisson thinning.
+
+Inside a box each propensity a lies between lo and hi. A channel is then the sum of a *sure* Poisson
+process of rate lo, which ignores the state, and a *maybe* process of rate hi − lo whose events are
+kept with probability (a − lo) / (hi − lo). Between maybe events only the number of sure events
+matters, unless some order of them could leave the box. A box lies inside the thresholds, so
+to cross one is to leave the box. A step ends at the next change of the schedule, at the latest.
+
+Runs leap one at a time, in lane 0. No random number of a run's own stream depends on the outputs.
+"""
+
+import math
+
+from calox._errors import Floats
+from calox._ssa.compiled.boxes import Leap, Tables, open_tables, place_box
+from calox._ssa.compiled.course import (
+    Run,
+    arrive,
+    move_cursor,
+    record_before,
+    retire,
+    run_in,
+    settle,
+)
+from calox._ssa.compiled.layout import (
+    COUNTS,
+    CURSOR,
+    DUE,
+    EVENTS,
+    FAILED,
+    FINISHED,
+    RUNNING,
+    STREAM,
+    STRIDE,
+    TIME,
+    Plan,
+    Record,
+)
+from calox._ssa.compiled.poisson import poisson
+from calox._ssa.compiled.primitives import Kernel, from_bits, inlined
+from calox._ssa.compiled.streams import State, load_stream, log, side_stream, uniform
+
+_STEPS_PER_BOX = 256
+_DIRECT_STEPS = 128
+_LEFT_BOX = -1
+
+
+def advance(
+    work: Floats,
+    active: int,
+    budget: int,
+    plan: Plan,
+    record: Record,
+    sweep: Kernel,
+    rates: Kernel,
+    bounds: Kernel,
+    tables: Tables,
+    tuning: tuple[float, float, float],
+) -> tuple[int, int]:
+    """Work for as long as `budget` direct steps take. Returns as `direct.advance` does."""
+    leap = open_tables(tables)
+    while active and budget > 0:
+        run = run_in(work, 0, plan, record)
+        for i in range(run.size):
+            leap.state[i] = run.lane[(COUNTS + i) * STRIDE]
+        horizon, maybe = place_box(run, leap, rates, bounds, tuning)
+        if horizon:
+            status, spent = _leap_in_box(run, leap, rates, horizon, maybe)
+            if status == RUNNING:
+                status = arrive(run)
+        else:
+            status, spent = RUNNING, 0
+            while status == RUNNING and spent < _DIRECT_STEPS:
+                done = sweep(run.lane, run.constants, 1, _DIRECT_STEPS - spent)
+                spent += done
+                run.lane[EVENTS * STRIDE] += done
+                status = settle(run)
+        budget -= spent
+        if status == FAILED:
+            return active, 0
+        if status == FINISHED:
+            active = retire(work, 0, active, record)
+    return active, -1
+
+
+@inlined
+def _leap_in_box(
+    run: Run, leap: Leap, rates: Kernel, horizon: float, maybe: float
+) -> tuple[int, int]:
+    """Step until the state strays from the centre. Returns the status and the work spent."""
+    size, channels = run.size, leap.channels
+    x, box, sure = leap.state, leap.box, 2 * run.size
+    stream, change = load_stream(run.lane), run.change[0]
+    status, spent, mean_wait = RUNNING, 0, 1.0 / maybe
+    for _ in range(_STEPS_PER_BOX):
+        u, stream = uniform(stream)
+        wait = -log(u) * mean_wait
+        left = change - run.lane[TIME * STRIDE]
+        span = min(wait, min(horizon, left))
+        end = min(run.lane[TIME * STRIDE] + span, change) if span < left else change
+
+        number = 0.0
+        for i in range(size):
+            leap.up[i] = leap.down[i] = 0.0
+        for c in range(channels):
+            drawn = 0.0
+            if box[sure + c] > 0.0:
+                drawn, stream = poisson(box[sure + c] * span, stream)
+                for k in range(leap.start[c], leap.start[c + 1]):
+                    moved = leap.up if leap.amount[k] > 0.0 else leap.down
+                    moved[leap.species[k]] += drawn * abs(leap.amount[k])
+            leap.drawn[c] = drawn
+            number += drawn
+        confined = True
+        for i in range(size):
+            confined &= (x[i] - leap.down[i] >= box[i]) & (x[i] + leap.up[i] <= box[size + i])
+
+        spent += 8
+        if confined:
+            if run.lane[DUE * STRIDE] < end:
+                spent += int(number) // 8
+                status = _record_within(run, leap, span, end, side_stream(stream))
+            if status == RUNNING:
+                for i in range(size):
+                    x[i] += leap.up[i] - leap.down[i]
+                run.lane[TIME * STRIDE] = end
+                run.lane[EVENTS * STRIDE] += number
+        else:
+            spent += int(number)
+            status, stream = _play_singly(run, leap, end, number, stream)
+        if status != RUNNING or end == change:
+            break
+
+        if wait < horizon:
+            rates(x, run.constants, 0, 0)
+            u, stream = uniform(stream)
+            excess, chosen = u * maybe, 0
+            for c in range(channels):
+                excess -= x[size + c] - box[sure + c]
+                chosen += excess >= 0.0
+            if chosen < channels:
+                status = _fire(run, leap, chosen)
+                if status != RUNNING:
+                    break
+        strayed = False
+        for i in range(size):
+            strayed |= abs(x[i] - leap.centre[i]) > leap.play[i]
+        if strayed:
+            break
+
+    for i in range(size):
+        run.lane[(COUNTS + i) * STRIDE] = x[i]
+    for k in range(4):
+        run.lane[(STREAM + k) * STRIDE] = from_bits(stream[k])
+    return RUNNING if status == _LEFT_BOX else status, spent
+
+
+@inlined
+def _fire(run: Run, leap: Leap, channel: int) -> int:
+    """Apply one event, at the lane's time."""
+    size, status = run.size, RUNNING
+    first, last = leap.start[channel], leap.start[channel + 1]
+    for k in range(first, last):
+        if leap.state[leap.species[k]] + leap.amount[k] < 0.0:
+            for i in range(size):
+                run.lane[(COUNTS + size + i) * STRIDE] = leap.state[i]
+            run.lane[TIME * STRIDE] = -run.lane[TIME * STRIDE]
+            status = FAILED
+    for k in range(first, last):
+        i = leap.species[k]
+        leap.state[i] += leap.amount[k]
+        if status == RUNNING and not leap.box[i] <= leap.state[i] <= leap.box[size + i]:
+            status = _LEFT_BOX
+    run.lane[EVENTS * STRIDE] += 1
+    return status
+
+
+@inlined
+def _play_singly(
+    run: Run, leap: Leap, end: float, number: float, stream: State
+) -> tuple[int, State]:
+    """Fire the step's sure events in a random order, at uniform times, up to the first exit.
+
+    An exit is a stopping time, so dropping what follows it leaves the law exact. Drawing the step
+    again, or clipping it, would not.
+    """
+    while True:
+        time = end
+        if number > 0:
+            u, stream = uniform(stream)
+            # The earliest of `number` uniform times.
+            time -= (end - run.lane[TIME * STRIDE]) * math.exp(log(u) / number)
+        run.lane[TIME * STRIDE] = time
+        if run.lane[DUE * STRIDE] < time and record_before(run, time, leap.state, 0, 1) == FINISHED:
+            return FINISHED, stream
+        if number == 0:
+            return RUNNING, stream
+        u, stream = uniform(stream)
+        rank, channel = u * number, 0
+        while rank >= leap.drawn[channel]:
+            rank -= leap.drawn[channel]
+            channel += 1
+        leap.drawn[channel] -= 1.0
+        number -= 1.0
+        status = _fire(run, leap, channel)
+        if status != RUNNING:
+            return status, stream
+
+
+@inlined
+def _record_within(run: Run, leap: Leap, span: float, end: float, side: State) -> int:
+    """Write the outputs inside a confined step, by giving each of its events a uniform time."""
+    start, times, counts, size = run.lane[TIME * STRIDE], run.times, run.counts, run.size
+    first = last = int(run.lane[CURSOR * STRIDE])
+    while last < run.outputs and times[last] < end:
+        last += 1
+    recorded = 0
+    for c in range(leap.channels):
+        early = 0
+        for _ in range(int(leap.drawn[c])):
+            u, side = uniform(side)
+            time = start + u * span
+            early += time <= times[first]
+            if last > first + 1 and times[first] < time <= times[last - 1]:
+                low, high = first, last - 1
+                while high > low + 1:
+                    middle = (low + high) // 2
+                    low, high = (middle, high) if times[middle] < time else (low, middle)
+                recorded += 1
+                for k in range(leap.start[c], leap.start[c + 1]):
+                    counts[high * size + leap.species[k]] += int(leap.amount[k])
+        recorded += early
+        for k in range(leap.start[c], leap.start[c + 1]):
+            counts[first * size + leap.species[k]] += early * int(leap.amount[k])
+    for i in range(size):
+        counts[first * size + i] += int(leap.state[i])
+        for cursor in range(first + 1, last):
+            counts[cursor * size + i] += counts[(cursor - 1) * size + i]
+    if last == run.outputs:
+        run.lane[EVENTS * STRIDE] += recorded
+    return move_cursor(run, last)

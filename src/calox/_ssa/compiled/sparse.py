@@ -1,0 +1,188 @@
+"""The direct method for large networks: an event updates only the propensities that it changes.
+
+A propensity is a factor times two counts, either of which may be the constant 1. Under mass action
+the factor changes only with the parameters, so an event runs no generated code at all.
+
+Propensities are summed in groups, and groups in sections, so three short searches find the next
+event. Running sums of floats would drift. So they count a tiny unit, and add exactly.
+
+Runs go one at a time, in lane 0, and in batches whose length does not depend on the outputs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calox._errors import Floats
+from calox._ssa.compiled.course import Run, record_before, retire, run_in, settle
+from calox._ssa.compiled.layout import (
+    COUNTS,
+    DUE,
+    EARLIER,
+    EVENTS,
+    FAILED,
+    FINISHED,
+    STREAM,
+    STRIDE,
+    TIME,
+    Graph,
+    Ints,
+    Plan,
+    Record,
+)
+from calox._ssa.compiled.primitives import Kernel, Pointer, from_bits, inlined, pointer
+from calox._ssa.compiled.streams import U, load_stream, log, uniform
+
+_BATCH = 16_384  # events
+_FAN = 8  # reactions in a group, and groups in a section
+
+# A batch starts with a total of this many units. It ends early if the total falls below the least,
+# or one reaction passes the most, of which a thousand still fit in 63 bits.
+_TOTAL, _LEAST_TOTAL, _MOST = 2.0**50, 2**38, 2.0**53
+
+
+class Sums(NamedTuple):
+    """The propensities in whole units, and their sums at two levels."""
+
+    reactions: Pointer
+    groups: Pointer
+    sections: Pointer
+
+
+def make_room(graph: Graph) -> tuple[Floats, Ints]:
+    """A thread's own copy of the values, and space for the sums."""
+    # With room to spare at each end, so that no cache line is shared with another thread.
+    sums = np.zeros((5, len(graph.shapes) + _FAN**2), dtype=np.int64)[1:-1]
+    return np.pad(graph.values, 8)[8:-8], sums
+
+
+def advance(
+    work: Floats,
+    active: int,
+    budget: int,
+    plan: Plan,
+    record: Record,
+    factor: Kernel,
+    graph: Graph,
+    values: Floats,
+    room: Ints,
+) -> tuple[int, int]:
+    """Fire about `budget` events. Returns as `direct.advance` does."""
+    reactions = len(graph.shapes)
+    sums = Sums(pointer(room[0]), pointer(room[1]), pointer(room[2]))
+    while active and budget > 0:
+        run = run_in(work, 0, plan, record)
+        for i in range(run.size):
+            values[reactions + i] = run.lane[(COUNTS + i) * STRIDE]
+        for k in range(plan.constants.shape[1]):
+            values[reactions + run.size + k] = run.constants[k]
+        budget -= reactions + _fire_batch(run, graph, factor, values, sums)
+        status = settle(run)
+        if status == FAILED:
+            return active, 0
+        if status == FINISHED:
+            active = retire(work, 0, active, record)
+    return active, -1
+
+
+@inlined
+def _fire_batch(run: Run, graph: Graph, factor: Kernel, values: Floats, sums: Sums) -> int:
+    """Fire events, and leave the last in the lane as a sweep would. Returns how many."""
+    reactions, size = len(graph.shapes), run.size
+    sections = -(-reactions // _FAN**2)
+    counts, amounts = pointer(values[reactions:]), pointer(graph.amounts)
+    changed, stale_factors, stale_rates = graph.changed, graph.stale_factors, graph.stale_rates
+
+    scale, total = _weigh_all(graph, factor, values, sums)
+    stream, time = load_stream(run.lane), run.lane[TIME * STRIDE]
+    run.lane[EARLIER * STRIDE] = time  # a bad rate shows only as a batch begins
+    fired, chosen, calm = 0, -1, True
+    while calm and fired < _BATCH:
+        fired += 1
+        u, stream = uniform(stream)
+        time -= log(u) * scale / total
+        if not time <= run.lane[DUE * STRIDE] and (
+            not time <= run.change[0] or record_before(run, time, counts, 0, 1) == FINISHED
+        ):
+            chosen = -1
+            break
+
+        u, stream = uniform(stream)
+        section, rest = _search(sums.sections, 0, sections, min(int(u * total), total - 1))
+        group, rest = _search(sums.groups, section * _FAN, _FAN, rest)
+        chosen, _ = _search(sums.reactions, group * _FAN, _FAN, rest)
+
+        for k in range(changed.start[U(chosen)], changed.start[U(chosen + 1)]):
+            i = changed.items[k]
+            counts[i] += amounts[k]
+            calm &= (run.walls[i] <= counts[i]) & (counts[i] <= run.walls[size + i])
+        for k in range(stale_factors.start[U(chosen)], stale_factors.start[U(chosen + 1)]):
+            j = stale_factors.items[k]
+            factor(pointer(values), pointer(graph.operands[j]), graph.shapes[j], j)
+        for k in range(stale_rates.start[U(chosen)], stale_rates.start[U(chosen + 1)]):
+            j = stale_rates.items[k]
+            units = scale * _propensity(graph, values, j)
+            if 0.0 <= units < _MOST:
+                total += _set_weight(sums, j, int(units))
+            else:
+                calm = False
+        calm &= total >= _LEAST_TOTAL
+
+    for i in range(size):
+        run.lane[(COUNTS + i) * STRIDE] = run.lane[(COUNTS + size + i) * STRIDE] = counts[i]
+    if chosen >= 0:
+        for k in range(changed.start[chosen], changed.start[chosen + 1]):
+            run.lane[(COUNTS + size + changed.items[k]) * STRIDE] -= amounts[k]
+            if counts[changed.items[k]] < 0.0:
+                time = -abs(time)
+    run.lane[TIME * STRIDE] = time
+    run.lane[EVENTS * STRIDE] += fired
+    for k in range(4):
+        run.lane[(STREAM + k) * STRIDE] = from_bits(stream[k])
+    return fired
+
+
+@inlined
+def _weigh_all(graph: Graph, factor: Kernel, values: Floats, sums: Sums) -> tuple[float, int]:
+    """Returns the units in a propensity of 1, or NaN if a rate is invalid, and their total."""
+    whole = 0.0
+    for j in range(len(graph.shapes)):
+        factor(pointer(values), pointer(graph.operands[j]), graph.shapes[j], j)
+        propensity = _propensity(graph, values, j)
+        whole += propensity if propensity >= 0.0 else np.nan
+    if not whole < np.inf:
+        return np.nan, 0
+    scale, total = min(_TOTAL / whole, 1e300), 0
+    for j in range(len(graph.shapes)):
+        _set_weight(sums, j, int(scale * _propensity(graph, values, j)))
+        total += sums.reactions[j]
+    return scale, total
+
+
+@inlined
+def _propensity(graph: Graph, values: Floats, j: int) -> float:
+    return values[j] * values[graph.first[j]] * values[graph.second[j]]  # type: ignore[no-any-return]
+
+
+@inlined
+def _set_weight(sums: Sums, j: int, weight: int) -> int:
+    """Returns by how much it rose."""
+    rise: int = weight - sums.reactions[j]
+    sums.reactions[j] = weight
+    sums.groups[j // _FAN] += rise
+    sums.sections[j // _FAN**2] += rise
+    return rise
+
+
+@inlined
+def _search(weights: Pointer, first: int, count: int, target: int) -> tuple[int, int]:
+    """The weight on which `target` falls when they are laid end to end, and how far into it.
+
+    It has no branch, since the processor would guess wrong nearly every time.
+    """
+    found, rest = first, U(target)
+    for k in range(first, first + count):
+        target -= weights[k]
+        found += target >= 0
+        rest = min(rest, U(target))  # unsigned, a negative number is huge
+    return found, np.int64(rest)  # type: ignore[return-value]

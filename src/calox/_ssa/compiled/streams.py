@@ -1,0 +1,90 @@
+"""Random numbers for compiled code: a stream for each run, and no branch in the hot ones.
+
+numba's own generators cannot be vectorised, and neither can a call to the C library's logarithm.
+"""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+
+from calox._ssa.compiled.layout import STREAM, STRIDE
+from calox._ssa.compiled.primitives import Pointer, fma, from_bits, inlined, to_bits
+
+Bits: TypeAlias = np.uint64
+State: TypeAlias = tuple[Bits, Bits, Bits, Bits]
+
+U = np.uint64
+
+
+@inlined
+def next_bits(state: State) -> tuple[Bits, State]:
+    """One step of xoshiro256++, the generator of Blackman and Vigna."""
+    a, b, c, d = state
+    total, mixed_c, mixed_d = a + d, c ^ a, d ^ b
+    bits = (total << U(23) | total >> U(41)) + a
+    return bits, (
+        a ^ mixed_d,
+        b ^ mixed_c,
+        mixed_c ^ b << U(17),
+        mixed_d << U(45) | mixed_d >> U(19),
+    )
+
+
+_ONE = np.float64(1.0).view(U)
+_ROOT_HALF = np.float64(math.sqrt(0.5)).view(U)
+_TWO_TO_52 = np.float64(2.0**52).view(U)
+_LOG_2 = math.log(2)
+
+
+@inlined
+def to_uniform(bits: Bits) -> float:
+    """The middle of one of 2^52 equal parts of (0, 1), so never 0 and never 1."""
+    return float(from_bits(bits >> U(12) | _ONE) - (1.0 - 2.0**-53))
+
+
+@inlined
+def log(x: float) -> float:
+    """The logarithm of a positive normal number, to within a few units in the last place."""
+    # x = 2^k m with m within a factor √2 of 1, and log m = 2 artanh s with s = (m − 1)/(m + 1).
+    shifted = to_bits(x) + (_ONE - _ROOT_HALF)
+    k = from_bits(shifted >> U(52) | _TWO_TO_52) - (2.0**52 + 1023)
+    m = from_bits((shifted & U(2**52 - 1)) + _ROOT_HALF)
+    s = (m - 1.0) / (m + 1.0)
+    z = s * s
+    w = z * z
+    even = fma(fma(fma(fma(2 / 17, w, 2 / 13), w, 2 / 9), w, 2 / 5), w, 2.0)
+    odd = fma(fma(fma(fma(2 / 19, w, 2 / 15), w, 2 / 11), w, 2 / 7), w, 2 / 3)
+    return float(fma(k, _LOG_2, s * fma(odd, z, even)))
+
+
+@inlined
+def uniform(state: State) -> tuple[float, State]:
+    """A uniform variate, and the state after it."""
+    bits, state = next_bits(state)
+    return to_uniform(bits), state
+
+
+@inlined
+def load_stream(lane: Pointer) -> State:
+    """The state that a lane holds."""
+    return (
+        to_bits(lane[STREAM * STRIDE]),
+        to_bits(lane[(STREAM + 1) * STRIDE]),
+        to_bits(lane[(STREAM + 2) * STRIDE]),
+        to_bits(lane[(STREAM + 3) * STRIDE]),
+    )
+
+
+@inlined
+def side_stream(state: State) -> State:
+    """An unrelated stream that depends on `state` alone and does not advance it."""
+    return _scramble(state[0]), _scramble(state[1]), _scramble(state[2]), _scramble(state[3])
+
+
+@inlined
+def _scramble(x: Bits) -> Bits:
+    """The output function of SplitMix64."""
+    x = (x ^ x >> U(30)) * U(0xBF58476D1CE4E5B9)
+    x = (x ^ x >> U(27)) * U(0x94D049BB133111EB)
+    return x ^ x >> U(31)

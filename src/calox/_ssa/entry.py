@@ -1,0 +1,135 @@
+"""The public entry to the simulator."""
+
+import math
+import secrets
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calox._errors import Floats, ModelError, check_integer, check_times, check_volume, unknown_name
+from calox._model import (
+    Network,
+    check_model,
+    initial_counts,
+    require_events,
+    scheduled_counts,
+    stages,
+)
+from calox._ssa.blocks import Job
+from calox._ssa.choice import choose_method
+from calox._ssa.compiled.layout import Ints, Plan
+from calox._ssa.guards import Watch, allocate_record
+from calox._ssa.program import write_program
+from calox._ssa.reactants import check_reactants
+from calox._ssa.runs import Runs
+from calox._ssa.walls import beyond, read_walls
+from calox._ssa.workers import run_all
+
+_METHODS = ("auto", "direct", "leap", "sparse")
+
+
+def simulate(
+    model: Network,
+    times: ArrayLike,
+    volume: float,
+    *,
+    runs: int = 1,
+    seed: int | None = None,
+    method: str = "auto",
+    until: str | Sequence[str] | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Runs:
+    """Draw exact samples of the master equation, with propensities :math:`V f(n / V)`.
+
+    For one method, run k depends only on the model, V, the seed, `until` and k: not on `times`,
+    `runs`, `workers` or `executor`. Every method follows the model's schedule exactly.
+
+    Parameters
+    ----------
+    times : array_like
+        When to record the counts; sorted and not negative. Every run starts at time 0.
+    volume : float
+        V, the number of molecules in one unit of concentration. Initial counts are rounded to
+        nearest, with a `ModelWarning` if that changes one by more than 1%.
+    runs : int
+        The number of independent runs.
+    seed : int, optional
+        By default one is drawn, and kept in the result.
+    method : {"auto", "direct", "leap", "sparse"}
+        All are exact. "direct" is Gillespie's method, and its cost grows as V. "leap" fires
+        many events in a step, and its cost grows as √V. "sparse" is the direct method for large
+        networks, and its cost per event hardly grows with their size. "auto" chooses from the
+        model, V and the number of runs.
+    until : str or list of str, optional
+        Stops each run at the first event or change after which a species meets a comparison with
+        a concentration, such as ``"Z >= 1"``, or any of a list of them. The signs are ``<``,
+        ``<=``, ``>`` and ``>=``. `Runs.stopped` has the times, and the state holds from then on.
+    workers : int, optional
+        The number of threads; by default one for each core, within a container's CPU quota. With an
+        executor, the number of its workers that the runs are to be shared among.
+    executor : concurrent.futures.Executor, optional
+        Does the work in place of local threads, and is left open.
+    progress : bool, optional
+        Whether a run that lasts over two seconds shows a bar. By default it does in a terminal or
+        a notebook, unless the environment has ``CALOX_PROGRESS=0``.
+
+    Raises
+    ------
+    ModelError
+        If a propensity is negative or not finite, a count would become negative, a population
+        explodes, or the output would not fit in memory.
+
+    Warns
+    -----
+    ModelWarning
+        If a reaction can fire short of its reactants at the counts that were recorded, or the
+        volume is too small to hold a molecule.
+    """
+    check_model(model)
+    times, volume = check_times(times), check_volume(volume)
+    runs = check_integer("runs", runs, 1)
+    seed = secrets.randbits(63) if seed is None else check_integer("seed", seed, 0, math.inf)
+    workers = None if workers is None else check_integer("workers", workers, 1)
+    if not isinstance(method, str) or method not in _METHODS:
+        raise unknown_name("method", method, _METHODS)
+    if executor is not None and not isinstance(executor, Executor):
+        raise ModelError(
+            f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}; "
+            "with Dask, pass client.get_executor()"
+        )
+    require_events(model)
+    walls = read_walls(until, model, volume)
+    start, schedule = _in_counts(model, volume, times[-1])
+    record = allocate_record(runs, len(times), len(start))
+    parts = list(stages(model))
+    if method == "auto":
+        method = choose_method(parts, volume, runs)
+
+    if beyond(walls, start):
+        record.counts[:], record.stopped[:] = start, 0.0
+    else:
+        program = write_program([stage.model for stage in parts], volume, method, walls)
+        job = Job(program, Plan(times, schedule, program.constants, walls), start, seed, method)
+        run_all(job, record, Watch(parts, volume, job), workers, executor, progress)
+    result = Runs(model, volume, times, record.counts, record.events, seed, method, record.stopped)
+    check_reactants(parts, start, result)
+    return result
+
+
+def _in_counts(model: Network, volume: float, duration: float) -> tuple[Ints, Floats]:
+    """The counts at time 0, and the later changes as the `schedule` of a `Plan`."""
+    resets = scheduled_counts(model, volume, duration)
+    at_once = resets.pop(0.0, {})
+    start = initial_counts(model.with_initial(**dict.fromkeys(at_once, 0)), volume, duration)
+    for name, count in at_once.items():
+        start[model.index(name)] = count
+    schedule = np.full((len(resets) + 1, 1 + len(start)), -1.0)
+    schedule[:, 0] = [*resets, np.inf]
+    for row, counts in zip(schedule, resets.values(), strict=False):
+        for name, count in counts.items():
+            row[1 + model.index(name)] = count
+    return start, schedule

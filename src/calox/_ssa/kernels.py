@@ -1,0 +1,132 @@
+"""Compiles kernels with numba, through a disk cache that is never needed for a correct result."""
+
+import contextlib
+import functools
+import gc
+import hashlib
+import os
+import sys
+import types
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+import platformdirs
+from numba.core.compiler_lock import global_compiler_lock
+
+from calox._ssa.compiled import primitives, streams
+
+_POINTER = numba.types.CPointer(numba.float64)
+_SIGNATURE = numba.int64(_POINTER, _POINTER, numba.int64, numba.int64)
+
+_compiled: dict[object, Any] = {}
+
+
+def _digest(*parts: bytes) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:24]
+
+
+@functools.cache
+def _release() -> str:
+    """Names this code and this compiler. numba alone would miss a change in an inlined helper."""
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
+    target = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
+    return _digest(
+        *sources, repr((numba.__version__, np.__version__, sys.version, target)).encode()
+    )
+
+
+def _folder() -> Path:
+    root = os.environ.get("CALOX_CACHE_DIR") or platformdirs.user_cache_dir("calox")
+    return Path(root).absolute() / _release()
+
+
+@contextlib.contextmanager
+def _configured(setting: str, value: object) -> Iterator[None]:
+    """Change a setting of numba for a moment. The caller holds its compiler's lock."""
+    before = getattr(numba.config, setting)
+    setattr(numba.config, setting, value)
+    try:
+        yield
+    finally:
+        setattr(numba.config, setting, before)
+
+
+def _with_cache(
+    stem: str, build: Callable[[bool], Any], prepare: Callable[[], object] = bool
+) -> Any:
+    """`build(True)` with numba's cache pointed at ours, or `build(False)` if that fails."""
+    try:
+        _folder().mkdir(parents=True, exist_ok=True)
+        prepare()
+        if os.access(_folder(), os.W_OK):  # else numba would write beside our sources
+            with _configured("CACHE_DIR", str(_folder())):
+                return build(True)
+    except Exception:  # a read-only disk, a full one or a damaged entry, each with its own error
+        with contextlib.suppress(OSError):
+            for index in _folder().glob(f"*/{stem}.*.nbi"):
+                index.unlink()  # so that the next process makes the entry anew
+    return build(False)
+
+
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """numba makes so many objects that looking for garbage would take an eighth of its time."""
+    before = gc.get_threshold()
+    gc.set_threshold(100 * before[0], *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+def _once(key: object, build: Callable[[], Any]) -> Any:
+    if key not in _compiled:
+        with global_compiler_lock, _rare_collections():
+            if key not in _compiled:
+                _compiled[key] = build()
+    return _compiled[key]
+
+
+def generated(source: str) -> Any:
+    """A C function pointer to the function ``kernel`` that `source` defines."""
+
+    def build() -> Any:
+        module = types.ModuleType(f"calox_kernel_{_digest(source.encode())}")
+        for helpers in (primitives, streams):
+            vars(module).update({k: v for k, v in vars(helpers).items() if not k.startswith("_")})
+        sys.modules[module.__name__] = module  # numba imports it when loading from the cache
+        path = _folder() / f"{module.__name__}.py"
+        # numba caches only what has a file. The file is for that and for reading, and is never run.
+        exec(compile(source, str(path), "exec"), vars(module))
+
+        def publish() -> None:
+            if not path.exists():
+                draft = path.with_suffix(f".{os.urandom(8).hex()}")
+                draft.write_text(source, encoding="utf-8")
+                os.utime(draft, (1e9, 1e9))  # numba's stamp, the same whichever process wins
+                draft.replace(path)
+
+        def jit(cache: bool) -> Any:
+            return numba.cfunc(_SIGNATURE, cache=cache, error_model="numpy")(module.kernel)
+
+        return _with_cache(path.stem, jit, publish)
+
+    return _once(source, build).ctypes
+
+
+def driver(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """A hand-written kernel, compiled for these arguments' types. One build serves every model."""
+
+    def jit(cache: bool) -> Any:
+        signature = tuple(map(numba.typeof, arguments))
+        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+        # Its loops are short, so vectorising them would only slow down the compiler.
+        with _configured("LOOP_VECTORIZE", 0):
+            return numba.njit(signature, cache=cache, **options)(function)
+
+    stem = function.__module__.rpartition(".")[2]
+    compiled: Callable[..., Any] = _once(function, lambda: _with_cache(stem, jit))
+    return compiled

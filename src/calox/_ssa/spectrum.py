@@ -1,0 +1,216 @@
+"""Power spectra estimated from simulated runs."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from calox._errors import Floats, ModelError, check_number, check_type, warn
+from calox._results import Result
+from calox._ssa.runs import Runs, concentrations
+from calox._ssa.transient import settles_late, transient_length
+
+_FEWEST_SAMPLES = 16
+# Of the interval. It moves at most 0.25% of the power at any frequency below `reliable_omega`.
+_HARMLESS_JITTER = 0.05
+# A transient matters if it multiplies the power in an octave by this, and by more than chance.
+_SWAMPED, _CHANCE = 1.5, 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpectrumEstimate(Result):
+    """The two-sided spectrum of ξ, given at positive frequencies.
+
+    Attributes
+    ----------
+    species : str
+        The one whose spectrum this is.
+    omega, power : ndarray
+        Angular frequencies, and the power at each.
+    stderr : ndarray
+        The standard error of `power`. The window makes the errors of neighbouring frequencies
+        correlated, with coefficient 0.44.
+    volume : float
+        The system size V.
+    """
+
+    species: str
+    volume: float
+    omega: Floats
+    power: Floats
+    stderr: Floats
+
+    @property
+    def reliable_omega(self) -> float:
+        r"""The frequency up to which aliasing raises `power` by less than about 8%.
+
+        It is :math:`1/\Delta` for samples Δ apart, or a third of the way along `omega`. That
+        supposes that the samples resolve the dynamics, so that the spectrum is in its
+        :math:`1/\omega^2` tail by then. Sample more often to raise it.
+        """
+        # Nyquist's frequency, π/Δ, lies half a step or one step past the last.
+        return float(self.omega[-1] + self.omega[0] / 2) / math.pi
+
+    def _rows(self) -> Iterator[tuple[str, str]]:
+        yield from super()._rows()
+        yield "reliable_omega", f"{self.reliable_omega:.3g} (above it, aliasing raises the power)"
+
+
+def estimate_spectrum(
+    runs: Runs, species: str, *, discard: float = 0.0, segment: float | None = None
+) -> SpectrumEstimate:
+    r"""Average the Hann-windowed periodograms of the fluctuation ξ over runs.
+
+    The normalisation is that of `LinearNoise.spectrum`, with
+    :math:`\xi = \sqrt V (n/V - \text{mean})`.
+
+    Two biases remain, and the record sets both. The window smooths the spectrum over about
+    :math:`2\pi/T`, where T is the length of a segment, so T should span many correlation times.
+    Sampling at intervals Δ folds the tail back, and raises a :math:`1/\omega^2` tail by the
+    fraction :math:`(\omega\Delta)^2 / 12`. That reaches 8% at :math:`1/\Delta`, the result's
+    `reliable_omega`. Higher frequencies are of use only for sums over the whole spectrum.
+
+    Parameters
+    ----------
+    runs : Runs
+        Recorded at evenly spaced times. Rounding by up to 5% of the interval is allowed.
+    species : str
+        A species or an observable.
+    discard : float
+        Times before this are dropped, as a transient.
+    segment : float, optional
+        Cuts each run into half-overlapping pieces of this duration (Welch's method), which trades
+        resolution for smaller errors. By default a run is one piece.
+
+    Notes
+    -----
+    The standard error is the scatter between runs. A single run has none, so it gets the error
+    that a Gaussian process would have.
+
+    A `ModelWarning` suggests a `discard` when the record opens with a transient that raises the
+    power in some octave by half or more. On a lone run of a hundred samples or more, its rate of
+    false alarms is about 0.002 for a random walk, and less for faster noise or more runs. A run
+    that is one smooth drift, or that leaves a state for good, cannot be told from a transient.
+    It also warns if a schedule changes the model during the record, or a threshold stopped a run.
+    """
+    check_type("runs", runs, Runs, "pass the result of calox.simulate")
+    discard = check_number("discard", discard)
+    first = int(np.searchsorted(runs.times, discard))
+    times = runs.times[first:]
+    if len(times) < _FEWEST_SAMPLES:
+        raise ModelError(
+            f"a spectrum needs at least {_FEWEST_SAMPLES} times, "
+            f"but discard={discard:g} leaves {len(times)}"
+        )
+    interval = _interval(times)
+    length = len(times)
+    if segment is not None:
+        segment = check_number("segment", segment)
+        length = round(np.clip(segment / interval, 0, len(times) + 1))
+    if not _FEWEST_SAMPLES <= length <= len(times):
+        raise ModelError(
+            f"segment must be between {_FEWEST_SAMPLES * interval:g} and the length of the "
+            f"record, {times[-1] - times[0]:g}, not {segment:g}"
+        )
+
+    signal = concentrations(runs, species, first, ", so neither is its spectrum")
+    _warn_of_experiment(runs, times)
+    with np.errstate(invalid="ignore", over="ignore"):  # our own warnings name the cause
+        omega, powers = _periodograms(signal, interval, length)
+        powers *= runs.volume
+        power = powers.mean(axis=0)
+        if len(powers) > 1:
+            stderr = powers.std(axis=0, ddof=1) / np.sqrt(len(powers))
+        else:
+            pieces = _pieces(len(times), length)
+            # Half-overlapping Hann windows give periodograms with correlation 1/36.
+            stderr = power * np.sqrt((1 + (1 - 1 / pieces) / 18) / pieces)
+    estimate = SpectrumEstimate(species, runs.volume, omega, power, stderr)
+    if np.isfinite([power, stderr]).all():
+        _warn_of_transient(estimate, signal, times, length)
+    elif np.isfinite(signal).all():
+        warn(f"the spectrum of {species!r} overflows, as its values reach {abs(signal).max():.3g}")
+    return estimate
+
+
+def _warn_of_experiment(runs: Runs, times: Floats) -> None:
+    if changes := [time for time in runs.model.schedule if times[0] < time <= times[-1]]:
+        warn(
+            "the schedule changes the model during the record, so this is no stationary spectrum, "
+            f"and holds the response to those changes too. For the noise alone, pass discard="
+            f"{changes[-1]:.12g} or more, or simulate model.with_schedule({{}})"
+        )
+    if stopped := np.count_nonzero(runs.stopped < times[-1]):
+        warn(
+            f"{stopped} of the runs stopped at a threshold, and their states hold from then on, so "
+            "this is not the spectrum of the model. Simulate without until"
+        )
+
+
+def _interval(times: Floats) -> float:
+    even, interval = np.linspace(times[0], times[-1], len(times), retstep=True)
+    worst = np.abs(times - even).argmax()
+    if not abs(times[worst] - even[worst]) < _HARMLESS_JITTER * interval:
+        raise ModelError(
+            "a spectrum needs evenly spaced times, such as those of numpy.linspace, but "
+            f"{times[worst]:.9g} is off an even grid with the step {interval:g}"
+        )
+    return float(interval)
+
+
+def _periodograms(signal: Floats, interval: float, length: int) -> tuple[Floats, Floats]:
+    """The positive frequencies, and the two-sided spectrum of each run at them."""
+    mean = signal.mean()  # each run's own mean would take power from the lowest frequencies
+    positive = slice(1, (length + 1) // 2)
+    powers = np.empty((len(signal), positive.stop - 1))
+    batch = 1 + 1_000_000 // signal.shape[1]
+    for run in range(0, len(signal), batch):
+        frequency, one_sided = scipy.signal.welch(
+            signal[run : run + batch] - mean, 1 / interval, "hann", length, detrend=False
+        )
+        powers[run : run + batch] = one_sided[:, positive] / 2
+    return 2 * np.pi * frequency[positive], powers
+
+
+def _pieces(samples: int, length: int) -> int:
+    return 1 + (samples - length) // (length - length // 2)
+
+
+def _warn_of_transient(
+    estimate: SpectrumEstimate, signal: Floats, times: Floats, length: int
+) -> None:
+    half, cut = len(times) // 2, transient_length(signal)
+    if settles_late(signal):
+        cut = half
+    elif not cut or not _swamped(estimate, signal[:, cut:], _interval(times), length):
+        return
+    digit = 10.0 ** (math.floor(math.log10(times[cut] - times[0])) - 1)
+    advice = f"discard={math.ceil(times[cut] / digit) * digit:.12g}"
+    if cut == half:
+        advice = f"It fills much of the record, so simulate for longer, and try {advice} or more"
+    elif len(times) - 1.1 * cut < length < len(times):  # rounding up adds at most a tenth
+        advice = f"Try {advice}, with a shorter segment"
+    else:
+        advice = f"Try {advice}"
+    warn(
+        f"a transient swamps the spectrum of {estimate.species!r}: the record starts at "
+        f"t = {times[0]:g}, before it has settled. {advice}"
+    )
+
+
+def _swamped(estimate: SpectrumEstimate, settled: Floats, interval: float, length: int) -> bool:
+    """Whether the estimate has clearly more power in some octave than the settled record has."""
+    shorter = min(length, settled.shape[1])
+    omega, powers = _periodograms(settled, interval, shorter)
+    # A shorter window lowers a sharp peak in proportion, and may move it by a step.
+    ceiling = scipy.ndimage.maximum_filter1d(powers.mean(axis=0), 3) * length / shorter
+    ceiling = estimate.volume * np.interp(estimate.omega, omega, ceiling)
+    octaves = 2 ** np.arange(len(ceiling).bit_length()) - 1
+    widths = np.diff(octaves, append=len(ceiling))
+    # Each periodogram gives two degrees of freedom, and one more for each further frequency.
+    averaged = len(settled) * _pieces(settled.shape[1], shorter)
+    by_chance = scipy.special.fdtri(averaged * (widths + 1), averaged * (widths + 5), 1 - _CHANCE)
+    allowed = np.maximum(_SWAMPED, by_chance) * np.add.reduceat(ceiling, octaves)
+    return bool((np.add.reduceat(estimate.power, octaves) > allowed).any())

@@ -1,0 +1,70 @@
+"""Thresholds such as "Z >= 1", as the walls on the counts between which a run goes on."""
+
+import bisect
+import operator
+import re
+
+import numpy as np
+
+from calox._errors import Floats, ModelError
+from calox._model import NAME, Network, parse_rate
+from calox._ssa.compiled.layout import Ints
+
+_COMPARISON = re.compile(rf"\s*({NAME})\s*(<=|>=|≤|≥|<|>)(.*)", re.DOTALL)
+_TESTS = {
+    "<": operator.lt, "<=": operator.le, "≤": operator.le,
+    ">": operator.gt, ">=": operator.ge, "≥": operator.ge,
+}  # fmt: skip
+_FORM = "write a species, one of <, <=, > and >=, and a concentration, as in 'Z >= 1'"
+_COUNTS = range(2**53)
+
+
+def read_walls(until: object, model: Network, volume: float) -> Floats:
+    """The lowest and the highest count of each species at which no threshold is met."""
+    thresholds = [] if until is None else [until] if isinstance(until, str) else until
+    if not isinstance(thresholds, list | tuple) or not all(isinstance(t, str) for t in thresholds):
+        raise ModelError(f"until must be text or a list of texts: {_FORM}")
+    lowest, highest = walls = np.array([[0.0], [np.inf]]).repeat(len(model.species), axis=1)
+    for text in thresholds:
+        try:
+            species, sign, level = _parse(text, model)
+        except ModelError as error:
+            raise ModelError(f"until={text[:200]!r}: {error}") from None
+        is_ceiling = _TESTS[sign](1, 0)
+        edge = _first_count(sign, level, volume, is_ceiling)
+        if is_ceiling:
+            highest[species] = min(highest[species], edge - 1)
+        else:
+            lowest[species] = max(lowest[species], edge)
+    return walls
+
+
+def beyond(walls: Floats, counts: Floats | Ints) -> bool:
+    """Whether these counts meet a threshold."""
+    return bool(((np.maximum(counts, 0) < walls[0]) | (counts > walls[1])).any())
+
+
+def _first_count(sign: str, level: float, volume: float, outcome: bool) -> int:
+    """The count from which on the comparison has this outcome.
+
+    It divides just as `Runs` does, where level · V might round to the wrong side of a count.
+    """
+    return bisect.bisect_left(
+        _COUNTS, True, key=lambda n: _TESTS[sign](n / volume, level) == outcome
+    )
+
+
+def _parse(text: str, model: Network) -> tuple[int, str, float]:
+    match = _COMPARISON.fullmatch(text)
+    if not match:
+        raise ModelError(_FORM)
+    name, sign, value = match.groups()
+    if re.search(r"[<>≤≥|&,]|\b(or|and)\b", value):
+        raise ModelError("it has more than one comparison; for the first of several, give a list")
+    if name in model.observables:
+        raise ModelError(f"{name} is an observable, and a threshold is on one species")
+    species = model.index(name)
+    try:
+        return species, sign, float(parse_rate(value, ()))
+    except ModelError:
+        raise ModelError(f"{value.strip()!r} is not a finite number; {_FORM}") from None

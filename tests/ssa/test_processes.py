@@ -1,0 +1,166 @@
+"""Executors, the disk cache and Ctrl-C, each with real processes."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from jupyter_client.manager import start_new_kernel
+
+import calox
+from calox._ssa import kernels, workers
+from tests.ssa.simulators import METHODS, every_method
+
+
+def simulate(method, **options):
+    """With a schedule, and a threshold that stops some of the runs."""
+    volume = {"direct": 1e4, "leap": 1e6, "sparse": 1e4}[method]
+    model = calox.goldbeter().with_schedule({0.1: {"beta": 0.5}, 0.2: {"Z": 0.3, "Y": 1.0}})
+    times = np.linspace(0, 0.5, 51)
+    until = f"Y > {calox.integrate(model, times)[-1, 1]}"
+    return calox.simulate(
+        model, times, volume, runs=20, seed=1, method=method, until=until, **options
+    )
+
+
+def assert_same(first, second):
+    assert np.array_equal(first.counts, second.counts)
+    assert np.array_equal(first.events, second.events)
+    assert np.array_equal(first.stopped, second.stopped)
+    assert 0.4 < first.stopped.min() < first.stopped.max() == np.inf
+
+
+@pytest.fixture
+def short_slices(monkeypatch):
+    """Every block then makes several trips to a worker."""
+    monkeypatch.setattr(workers, "_REMOTE_SECONDS", 0)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("short_slices")
+def test_spawned_processes_give_the_local_counts():
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+        for method in METHODS:
+            assert_same(simulate(method), simulate(method, executor=pool))
+
+
+class KillsAWorker(Executor):
+    """Passes tasks on, and kills one worker of the cluster while others are in flight."""
+
+    def __init__(self, client):
+        self.inner, self.submitted = client.get_executor(), 0
+        self.victim = min(client.run(os.getpid).values())
+
+    def submit(self, *task):
+        future = self.inner.submit(*task)
+        self.submitted += 1
+        if self.submitted == 25:
+            os.kill(self.victim, 9)
+        return future
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("short_slices")
+def test_a_dask_cluster_gives_the_local_counts_even_when_a_worker_is_killed():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with (
+        LocalCluster(**options, dashboard_address="127.0.0.1:0") as cluster,
+        Client(cluster) as client,
+    ):
+        assert_same(simulate("direct"), simulate("direct", executor=client.get_executor()))
+        killer = KillsAWorker(client)
+        assert_same(simulate("leap"), simulate("leap", executor=killer))
+        assert killer.submitted > 25
+        client.wait_for_workers(2, timeout=120)
+        assert killer.victim not in client.run(os.getpid).values()
+
+
+@pytest.mark.filterwarnings("ignore:the rate .* ignores X")
+def test_an_error_in_a_remote_run_comes_home_and_leaves_the_executor_open():
+    with ThreadPoolExecutor(1) as pool:
+        with pytest.raises(calox.ModelError, match="count of X negative"):
+            calox.simulate(calox.Network([("X ->", "1")], {}, {"X": 3}), [99], 1, executor=pool)
+        assert pool.submit(abs, -1).result() == 1
+
+
+def test_a_new_stimulation_volume_or_seed_compiles_nothing():
+    calox.simulate(calox.goldbeter(), [0.01], 10, method="leap")
+    before = set(kernels._compiled)
+    for beta in (0.0, 0.3, 1.0):
+        calox.simulate(calox.goldbeter(beta=beta), [0.01], 1e3 + beta, method="leap")
+    assert set(kernels._compiled) == before
+
+
+def test_importing_calox_loads_neither_numba_nor_matplotlib():
+    code = "import sys, calox; sys.exit('numba' in sys.modules or 'matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+SCRIPT = """
+import calox
+from numba.core import event
+with event.install_recorder("numba:run_pass") as passes:
+    runs = calox.simulate(calox.goldbeter(), [0.1], 100, seed=1, method="direct")
+print(runs.events[0], "compiled" if passes.buffer else "cached")
+"""
+
+
+def in_new_processes(cache, count=1):
+    command = [sys.executable, "-W", "error", "-c", SCRIPT]
+    environment = {**os.environ, "CALOX_CACHE_DIR": str(cache)}
+    started = [
+        subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+        for _ in range(count)
+    ]
+    outputs = [process.communicate()[0].split() for process in started]
+    events = calox.simulate(calox.goldbeter(), [0.1], 100, seed=1, method="direct").events[0]
+    assert [output[:1] for output in outputs] == [[str(events)]] * count
+    return {output[1] for output in outputs}
+
+
+@pytest.mark.slow
+def test_the_cache_survives_a_race_and_mends_itself_after_damage(tmp_path):
+    assert "compiled" in in_new_processes(tmp_path, count=3)
+    assert in_new_processes(tmp_path) == {"cached"}
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(path.read_bytes()[:100])
+    assert in_new_processes(tmp_path) == {"compiled"}
+    in_new_processes(tmp_path)
+    assert in_new_processes(tmp_path) == {"cached"}
+
+
+@pytest.mark.slow
+def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
+    (tmp_path / "file").touch()  # no folder can be made below a file, even by root
+    assert in_new_processes(tmp_path / "file" / "cache") == {"compiled"}
+
+
+@pytest.mark.slow
+@every_method
+def test_a_notebook_shows_a_bar_and_survives_an_interrupt(method, monkeypatch):
+    """The run would take years. The timeouts only keep a failure from hanging."""
+    monkeypatch.delenv("CALOX_PROGRESS", raising=False)
+    manager, client = start_new_kernel()
+    try:
+        call = f"calox.simulate(calox.goldbeter(), [{{}}], 1e9, runs=4, method={method!r})"
+        request = client.execute("import calox, threading; " + call.format(1e9))
+        while "simulating" not in client.get_iopub_msg(timeout=300)["content"].get("text", ""):
+            pass
+        manager.interrupt_kernel()
+        # On a busy machine, a late answer to the start-up handshake can come first.
+        while (reply := client.get_shell_msg(timeout=60))["parent_header"]["msg_id"] != request:
+            pass
+        assert reply["content"]["ename"] == "KeyboardInterrupt"
+        afterwards = (
+            "[t.join() for t in threading.enumerate() if t.name.startswith('calox')]\n"
+            f"assert {call.format(1e-6)}.events.all()"
+        )
+        client.execute("pass", reply=True, timeout=60)  # the kernel drops what was queued
+        assert client.execute(afterwards, reply=True, timeout=60)["content"]["status"] == "ok"
+    finally:
+        client.stop_channels()
+        manager.shutdown_kernel(now=True)
