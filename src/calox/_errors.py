@@ -33,6 +33,12 @@ def warn(message: str) -> None:
     warnings.warn(message, ModelWarning, stacklevel=level)
 
 
+def shortened(items: Iterable[str], most: int, separator: str = ", ") -> str:
+    """The first few items of a list for a message, and "..." if there are more."""
+    items = list(items)
+    return separator.join([*items[:most], "..."] if len(items) > most else items)
+
+
 def check_type(what: str, value: object, kind: type, advice: str = "") -> None:
     """Refuse a `value` that is not a `kind`."""
     if not isinstance(value, kind):
@@ -48,8 +54,8 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> ModelError:
     nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
     if nearest:
         return ModelError(f"unknown {kind} {name!r}; did you mean {folded[nearest[0]]!r}?")
-    listed = ", ".join(known[:20]) + (", ..." if len(known) > 20 else "")
-    return ModelError(f"unknown {kind} {name!r}; the choices are: {listed or '(none)'}")
+    choices = shortened(known, 20) or "(none)"
+    return ModelError(f"unknown {kind} {name!r}; the choices are: {choices}")
 
 
 def check_number(what: str, value: object) -> float:

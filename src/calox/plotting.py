@@ -10,7 +10,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import sympy as sp
 from numpy.typing import ArrayLike
 
 import calox
@@ -25,7 +24,7 @@ from calox._errors import (
 )
 from calox._lna import LinearNoise
 from calox._mean_field import integrate
-from calox._model import Network, lookup, observe
+from calox._model import Network, formula_of, observe
 from calox._ssa import Runs, SpectrumEstimate
 
 try:
@@ -195,9 +194,7 @@ def _paths(
     if isinstance(source, Network):
         if times is None:
             raise ModelError("the mean field of a model needs times")
-        known = [*source.species, *source.observables]
-        names = [lookup("species", name, known) for name in names]
-        formulas = [source.observables.get(name, sp.Symbol(name)) for name in names]
+        formulas = [formula_of(source, name) for name in names]
         paths = observe(source, formulas, check_times(times), integrate(source, times).T)
         style = {"color": COLORS["mean_field"], "label": "mean field", "zorder": 2.5}
         return check_times(times), list(paths), style

@@ -16,7 +16,7 @@ from calox._model import (
     Reduction,
     check_unscheduled,
     mask_sinks,
-    readout,
+    observable_series,
     reduce_without_sinks,
     require_events,
 )
@@ -108,8 +108,8 @@ class LinearNoise(Result):
 
     def _gradient(self, species: str) -> Floats:
         point, _ = finite_state(self)
-        _, gradient = readout(self.model, species, point, 1)
-        if not gradient.any() and readout(self.model, species, point, 2)[2].any():
+        _, gradient = observable_series(self.model, species, point, 1)
+        if not gradient.any() and observable_series(self.model, species, point, 2)[2].any():
             warn(
                 f"the observable {species!r} has no slope at the fixed point, so it does not "
                 "fluctuate in the LNA; finite_size has its first term"

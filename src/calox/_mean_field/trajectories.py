@@ -9,12 +9,7 @@ from numpy.typing import ArrayLike
 
 from calox._errors import Floats, ModelError, check_times
 from calox._mean_field.ode import solve, steps
-from calox._model import Kinetics, Network, Stage, check_model, stages
-
-
-def initial_state(model: Network) -> Floats:
-    """The initial concentrations as an array."""
-    return np.array(list(model.initial.values()))
+from calox._model import Kinetics, Network, Stage, check_model, initial_state, stages
 
 
 def integrate(model: Network, times: ArrayLike) -> Floats:

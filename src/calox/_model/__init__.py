@@ -24,8 +24,22 @@ from calox._model.indexing import DILUTION, Formulas, indexed, is_constant
 from calox._model.insufficient_reactants import needs, short_propensities, warn_of_shortage
 from calox._model.kinetics import Kinetics
 from calox._model.latex import latex
-from calox._model.network import MAX_REACTIONS, MAX_SPECIES, Network, check_model, reduce
-from calox._model.observables import formula_of, readout, taylor
+from calox._model.network import (
+    MAX_REACTIONS,
+    MAX_SPECIES,
+    Network,
+    check_model,
+    check_unscheduled,
+    initial_state,
+    reduce,
+)
+from calox._model.observables import (
+    formula_of,
+    observable_series,
+    observe,
+    stationary_formula,
+    taylor,
+)
 from calox._model.parsing import NAME, lookup, parse_rate
 from calox._model.reaction import (
     ONE_MOLECULE,
@@ -40,6 +54,7 @@ from calox._model.reaction import (
 from calox._model.removable_singularities import has_pole, remove_singularities
 from calox._model.rescaling import in_working_unit
 from calox._model.rounding import ROUNDING, never_negative, rounding_scales
+from calox._model.schedule import Stage, stages
 from calox._model.sink_species import (
     accumulating_sinks,
     drop_species,
@@ -49,7 +64,6 @@ from calox._model.sink_species import (
     reduce_without_sinks,
     sink_species,
 )
-from calox._model.stages import Stage, check_unscheduled, observe, stages
 
 __all__ = [
     "CLOCK_REACTION",
@@ -81,6 +95,7 @@ __all__ = [
     "in_working_unit",
     "indexed",
     "initial_counts",
+    "initial_state",
     "insert_species",
     "is_constant",
     "latex",
@@ -90,12 +105,12 @@ __all__ = [
     "needs",
     "never_negative",
     "no_stationary_value",
+    "observable_series",
     "observe",
     "parse_rate",
     "rate_correction",
     "rate_on_counts",
     "reactant_monomial",
-    "readout",
     "reduce",
     "reduce_without_sinks",
     "remove_singularities",
@@ -105,6 +120,7 @@ __all__ = [
     "short_propensities",
     "sink_species",
     "stages",
+    "stationary_formula",
     "taylor",
     "warn_of_shortage",
 ]

@@ -1,8 +1,8 @@
-"""The concentrations that a model's own numbers single out, in whatever unit it uses.
+"""A model's characteristic concentrations, in whatever unit it uses, by dominant balance.
 
 Give every species the concentration s. On logarithmic axes each term of a rate is then a straight
 line in s, and a sum follows its largest term. Where the lead changes, as at s = K in K + X, the
-model has a natural scale.
+model has a characteristic scale.
 """
 
 import functools
@@ -27,11 +27,13 @@ def characteristic_scales(model: Network) -> tuple[float, ...]:
     formulas, (values,) = indexed([model], (reaction.rate for reaction in model.reactions))
     sizes = Sizes(values)
     rates = np.array([sizes.of(formula) for formula in formulas])
-    turns = set().union(*sizes.turns.values())
+    crossovers = set().union(*sizes.crossovers.values())
     for changes in model.stoichiometry:
-        turns |= _turns(rates[changes > 0].max(axis=0, initial=-np.inf), *rates[changes < 0])
-        turns |= _turns(*rates[changes > 0])
-    return tuple(10.0**decade for decade in sorted(turns))
+        crossovers |= _crossovers(
+            rates[changes > 0].max(axis=0, initial=-np.inf), *rates[changes < 0]
+        )
+        crossovers |= _crossovers(*rates[changes > 0])
+    return tuple(10.0**decade for decade in sorted(crossovers))
 
 
 def constant_value(formula: sp.Expr, values: Floats) -> sp.Expr:
@@ -50,7 +52,9 @@ class Sizes:
     def __init__(self, values: Floats) -> None:
         self.values = values
         self.parts: dict[sp.Expr, Floats] = {}  # of every part that has been met
-        self.turns: dict[sp.Expr, set[float]] = {}  # the decades at which a part changes its form
+        self.crossovers: dict[
+            sp.Expr, set[float]
+        ] = {}  # the decades at which a part's leading term changes
 
     def of(self, formula: sp.Expr) -> Floats:
         """The size of a formula. Cancellation is ignored, and a function counts as 1."""
@@ -80,17 +84,17 @@ class Sizes:
             return self.of(formula.base) * (float(exponent) if exponent.is_real else 0.0)
         if formula.func in (sp.Add, sp.Max, sp.Min):
             terms = [self.of(term) for term in formula.args]
-            self.turns[formula] = _turns(*terms)
+            self.crossovers[formula] = _crossovers(*terms)
             return np.asarray((np.fmin if formula.func is sp.Min else np.fmax).reduce(terms))
         arguments = [self.of(argument) for argument in formula.args]
-        self.turns[formula] = _turns(np.zeros_like(_DECADES), *arguments[-1:])
+        self.crossovers[formula] = _crossovers(np.zeros_like(_DECADES), *arguments[-1:])
         return 0.0
 
 
-def _turns(*terms: Floats) -> set[float]:
+def _crossovers(*terms: Floats) -> set[float]:
     """The decades at which another term takes the lead."""
     if len(terms) < 2:
         return set()
-    # The handicap settles a tie between parallel lines, which rounding would toss about.
+    # The offset breaks a tie between parallel lines, which rounding would toss about.
     leader = (np.nan_to_num(terms, nan=-np.inf) + 1e-9 * np.arange(len(terms))[:, None]).argmax(0)
     return set(_DECADES[1:][np.diff(leader) != 0].tolist())

@@ -1,4 +1,4 @@
-"""Conservation laws, found exactly, and the independent species that remain."""
+"""Conservation laws, by exact row reduction of the stoichiometry, and the link matrix."""
 
 import functools
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Reduction(Result):
         """The Jacobian of the independent species, when the others follow them."""
         return jacobian[..., self.independent, :] @ self.link
 
-    def fixes(self, species: int, others: list[int]) -> bool:
+    def determines(self, species: int, others: list[int]) -> bool:
         """Whether the conservation laws give one species' value from those of some others."""
         rank = np.linalg.matrix_rank
         if not (others and self.link.size):

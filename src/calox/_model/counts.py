@@ -6,18 +6,16 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from calox._errors import ModelError, warn
+from calox._errors import ModelError, shortened, warn
 from calox._model.characteristic_scales import characteristic_scales
 from calox._model.kinetics import Kinetics
-from calox._model.network import Network
+from calox._model.network import Network, initial_state
 
 # Kernels hold counts in doubles, which are exact up to 9e15.
 MAX_COUNT = 1e15
-_MOST_NAMED = 3
 
-CLOCK_REACTION = (
-    "<clock>"  # names a reaction whose product is the time itself, and so must have no noise
-)
+# The name of a reaction whose product is the time itself, and so must have no noise.
+CLOCK_REACTION = "<clock>"
 
 VOLUME_MEANS = (
     "the volume is the number of molecules in one unit of concentration, and not a size in litres: "
@@ -69,7 +67,7 @@ def scheduled_counts(
         counts[time], rounded = _rounded(resets, volume, f"is set at t = {time:g} to")
         changed += [f"{change} at t = {time:g}" for change in rounded if time <= duration]
     if changed:
-        listed = ", ".join(changed[:_MOST_NAMED] + ["..."] * (len(changed) > _MOST_NAMED))
+        listed = shortened(changed, 3)
         warn(f"at volume {volume:g}, counts that the schedule sets were rounded: {listed}")
     return counts
 
@@ -94,7 +92,7 @@ def _rounded(
 
 def check_scale(model: Network, volume: float, duration: float = 0.0) -> bool:
     """Whether the volume has room for a molecule at the model's concentrations; if not, warn."""
-    start = np.array(list(model.initial.values()))
+    start = initial_state(model)
     for changes in model.schedule.values():
         start = np.maximum(start, [changes.get(name, 0) for name in model.initial])
     # A leak can rightly hold a species far below one molecule, but a volume in litres is below 1.

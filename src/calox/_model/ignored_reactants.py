@@ -38,7 +38,7 @@ def _read_indirectly(
         if not never_negative(part):
             read = [i for i, other in enumerate(species) if sp.Symbol(other) in part.free_symbols]
             reduction, index = find_reduction(reactions, species, frozenset()), species.index(name)
-            if reduction.link[index].any() and reduction.fixes(index, read):
+            if reduction.link[index].any() and reduction.determines(index, read):
                 return True
     return False
 

@@ -8,15 +8,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
-from calox._errors import Floats, ModelError, check_number, check_type, warn
+from calox._errors import Floats, ModelError, check_number, check_type, shortened, warn
 from calox._model.conservation import Reduction, find_reduction
 from calox._model.ignored_reactants import ignored_reactants
 from calox._model.latex import latex
 from calox._model.parsing import NAME, canonical, lookup, parse_equation, parse_rate
 from calox._model.reaction import FrozenMap, MassAction, Reaction, by_name, stoichiometry
-from calox._model.schedule import Schedule, read_schedule
+from calox._model.schedule import Schedule, read_schedule, stages
 from calox._pickles import Stored
 
 MAX_SPECIES = 200
@@ -278,6 +279,32 @@ def check_model(model: object) -> None:
     elif isinstance(getattr(model, "model", None), Network):
         advice = "pass its .model"
     check_type("model", model, Network, advice)
+
+
+def check_unscheduled(model: Network) -> None:
+    """`check_model` for a stationary method, which also refuses a schedule."""
+    check_model(model)
+    if not model.schedule:
+        return
+    *_, last = stages(model)
+    changed = [
+        f"{name}={value!r}"
+        for name, value in last.model.parameters.items()
+        if value != model.parameters[name]
+    ]
+    advice = "Pass model.with_schedule({}), which is the model without it"
+    if changed:
+        listed = shortened(changed, 5)
+        advice += f", and add .with_parameters({listed}) for the model after the last change"
+    raise ModelError(
+        f"the model has a schedule, and this method needs one that never changes. {advice}. "
+        "integrate, linear_noise_path and simulate follow a schedule"
+    )
+
+
+def initial_state(model: Network) -> Floats:
+    """The initial concentrations as an array."""
+    return np.array(list(model.initial.values()))
 
 
 def reduce(model: Network) -> Reduction:

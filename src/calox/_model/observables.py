@@ -1,4 +1,6 @@
-"""A species or an observable, as a function of the state."""
+"""Species and observables as functions of the state: their values, and their Taylor series."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
@@ -7,22 +9,41 @@ from calox._errors import Floats, ModelError
 from calox._model.kinetics import Kinetics
 from calox._model.network import Network
 from calox._model.parsing import lookup
+from calox._model.schedule import stages
 from calox._model.sink_species import no_stationary_value, sink_species
 
 
-def formula_of(model: Network, name: str) -> sp.Expr:
-    """Its formula in the species, none of which may be one that only piles up."""
+def formula_of(model: Network, name: object) -> sp.Expr:
+    """A species or an observable, as a formula in the species."""
     name = lookup("species", name, [*model.species, *model.observables])
-    formula = model.observables.get(name, sp.Symbol(name))
-    for unread in sink_species(model):
-        if sp.Symbol(unread) in formula.free_symbols:
-            raise no_stationary_value(unread)
+    return model.observables.get(name, sp.Symbol(name))
+
+
+def stationary_formula(model: Network, name: str) -> sp.Expr:
+    """`formula_of` for a stationary method, which knows nothing of sink species."""
+    formula = formula_of(model, name)
+    for sink in sink_species(model):
+        if formula.has(sp.Symbol(sink)):
+            raise no_stationary_value(sink)
     return formula
 
 
-def readout(model: Network, name: str, point: Floats, order: int) -> list[Floats]:
-    """Its value at `point`, and its derivatives up to `order`."""
-    formula = formula_of(model, name)
+def observe(model: Network, formulas: Sequence[sp.Expr], times: Floats, x: Floats) -> Floats:
+    """From concentrations (species, ..., times) to the formulas' values (formulas, ..., times)."""
+    changed = {sp.Symbol(name) for name in set().union(*model.schedule.values())}
+    parameters = set(map(sp.Symbol, model.parameters))
+    if not any(formula.free_symbols & changed & parameters for formula in formulas):
+        return Kinetics(model, formulas).rates(x)
+    values = np.empty((len(formulas), *x.shape[1:]))
+    for stage in stages(model):
+        if (span := stage.outputs(times)).start < span.stop:
+            values[..., span] = Kinetics(stage.model, formulas).rates(x[..., span])
+    return values
+
+
+def observable_series(model: Network, name: str, point: Floats, order: int) -> list[Floats]:
+    """The value of a species or an observable at `point`, and its derivatives up to `order`."""
+    formula = stationary_formula(model, name)
     if isinstance(formula, sp.Symbol) and formula.name in model.initial:
         index, size = model.index(formula.name), len(point)
         flat = [np.zeros([size] * k) for k in range(2, order + 1)]

@@ -1,7 +1,7 @@
-"""Respells indexed formulas so that they can be evaluated where a species is absent.
+"""Takes the removable singularities at zero concentration out of indexed formulas.
 
 1 / (1 + (K/X)ⁿ) is smooth at X = 0, but its parts are not, and their derivatives meet as ∞ · 0.
-Spelt Xⁿ / (Xⁿ + Kⁿ), it has no such part.
+Written as Xⁿ / (Xⁿ + Kⁿ), it has no such part.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""A working unit of concentration, for models whose powers would leave the range of a double.
+"""Rescales concentrations to a working unit, where powers would overflow or underflow a double.
 
 In moles, the K⁸ of a Hill law can be 1e-170, and its derivative divides by the square of that. So
 such formulas are rewritten in a unit near K, with every constant factor taken out of each sum. Only
@@ -23,7 +23,7 @@ _LEEWAY = 6  # the decades by which the unit may lie beyond the initial concentr
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """Indexed formulas g, and their parameters, such that f(x) = unit · g(x / unit)."""
+    """Indexed formulas g, and a table of their parameters, such that f(x) = unit · g(x / unit)."""
 
     formulas: Formulas
     values: Floats
@@ -47,15 +47,15 @@ def _working_unit(model: Network, formulas: Formulas, values: Floats) -> float |
     powers, sizes = _powers(formulas), Sizes(values)
     for saturating in {power.base for power in powers if power.base.is_Add}:
         sizes.of(saturating)
-    turns = [decade for found in sizes.turns.values() for decade in found]
-    if not turns:
+    crossovers = [decade for found in sizes.crossovers.values() for decade in found]
+    if not crossovers:
         return None
-    decade = float(np.median(turns))
-    # A tiny term that only guards against 0/0 also makes a turn, far from any real concentration.
+    decade = float(np.median(crossovers))
+    # A tiny term that only guards against 0/0 also makes a crossover, far from any real concentration.
     if present := [math.log10(value) for value in model.initial.values() if value]:
         decade = min(max(decade, min(present) - _LEEWAY), max(present) + _LEEWAY)
-    reach = np.abs(sizes.at(decade, powers))
-    if not (reach[np.isfinite(reach)] > _SAFE_DECADES).any():
+    magnitudes = np.abs(sizes.at(decade, powers))
+    if not (magnitudes[np.isfinite(magnitudes)] > _SAFE_DECADES).any():
         return None
     return 2.0 ** round(decade * math.log2(10))
 

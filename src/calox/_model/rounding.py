@@ -1,4 +1,4 @@
-"""When a rate is zero but for rounding.
+"""Catastrophic cancellation: when a rate is zero but for rounding.
 
 In a full habitat 1 − X − Y must be zero, and so must X (X − 1/V) with one molecule left. In
 floating point either can come out as ±1e-16, which would be an invalid rate or an impossible event.

@@ -1,18 +1,58 @@
-"""Checks a schedule: the times at which a model is changed from outside, and the changes."""
+"""Schedules: the changes that are made to a model at given times, and the stages between them."""
 
 import itertools
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from calox._errors import ModelError, check_number
+import numpy as np
+
+from calox._errors import Floats, ModelError, check_number
 from calox._model.parsing import lookup
 from calox._model.reaction import FrozenMap, by_name
+
+if TYPE_CHECKING:
+    from calox._model.network import Network
 
 Schedule: TypeAlias = Mapping[float, Mapping[str, float]]
 
 MAX_CHANGES = 100_000
 
 _FORM = "a schedule gives the changes at each time, as in {2.0: {'beta': 0.5}}"
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The time from one change up to the next. The first begins at 0, and the last never ends."""
+
+    begin: float
+    end: float
+    model: "Network"  # with the parameters of this stage, and no schedule
+    resets: Mapping[str, float]  # the concentrations that are set as it begins
+
+    def outputs(self, times: Floats) -> slice:
+        """Those of the sorted `times` that belong to it."""
+        return slice(*np.searchsorted(times, [self.begin, self.end]).tolist())
+
+    def reset(self, x: Floats) -> Floats:
+        """What the concentrations `x` become as it begins."""
+        pairs = zip(self.model.species, x, strict=True)
+        return np.array([self.resets.get(name, value) for name, value in pairs])
+
+
+def stages(model: "Network") -> Iterator[Stage]:
+    """The stages in order. A change at time 0 is part of their models' initial state."""
+    schedule = {0.0: FrozenMap[str, float]({}), **model.schedule}
+    ends = [*list(schedule)[1:], math.inf]
+    initial = FrozenMap({name: schedule[0].get(name, x) for name, x in model.initial.items()})
+    current = model._with(initial=initial, schedule=FrozenMap({}))
+    for (begin, changes), end in zip(schedule.items(), ends, strict=True):
+        resets = {name: value for name, value in changes.items() if name in initial}
+        if len(resets) < len(changes):
+            values = {name: changes.get(name, old) for name, old in current.parameters.items()}
+            current = current._with(parameters=FrozenMap(values))
+        yield Stage(begin, end, current, resets)
 
 
 def read_schedule(

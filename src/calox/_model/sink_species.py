@@ -32,7 +32,7 @@ def sink_species(model: Network) -> tuple[str, ...]:
     unread = tuple(
         name
         for index, name in enumerate(model.species)
-        if index not in read and not reduction.fixes(index, read)
+        if index not in read and not reduction.determines(index, read)
     )
     return unread if len(unread) < len(model.species) else ()
 

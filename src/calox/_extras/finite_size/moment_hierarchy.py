@@ -18,8 +18,8 @@ from calox._model import (
     Kinetics,
     Network,
     check_unscheduled,
+    observable_series,
     rate_correction,
-    readout,
     reduce_without_sinks,
     taylor,
 )
@@ -52,7 +52,7 @@ class Hierarchy(Result):
     def signal(self, lna: LinearNoise, name: str) -> "Signal":
         """A species or an observable in this basis."""
         point, covariance = finite_state(lna)
-        value, slope, bend, twist = readout(lna.model, name, point, 3)
+        value, slope, bend, twist = observable_series(lna.model, name, point, 3)
         curvature = self.basis.T @ bend @ self.basis
         slope_shift = curvature @ self.mean + np.tensordot(twist, covariance) @ self.basis / 2
         size = max(abs(float(value)), float(np.abs(slope) @ point))

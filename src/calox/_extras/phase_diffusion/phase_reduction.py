@@ -16,10 +16,10 @@ from calox._model import (
     Network,
     check_scale,
     check_unscheduled,
-    formula_of,
     mask_sinks,
     reduce_without_sinks,
     require_events,
+    stationary_formula,
 )
 from calox._results import Result
 
@@ -88,7 +88,7 @@ class PhaseDiffusion(Result):
 
     def _harmonics(self, species: str) -> Floats:
         """The square of each Fourier coefficient, with zeros for the mean and the faintest."""
-        observed = Kinetics(self.model, [formula_of(self.model, species)])
+        observed = Kinetics(self.model, [stationary_formula(self.model, species)])
         (signal,) = observed.rates(np.nan_to_num(self.states).T)
         if not np.isfinite(signal).all():
             raise ModelError(f"the observable {species!r} is not finite all round the cycle")
