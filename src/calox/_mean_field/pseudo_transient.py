@@ -45,8 +45,8 @@ def _step(
 ) -> Floats:
     """Solve (1/dt − M) step = velocity, with each species in units of its `size`."""
     kept = reduction.independent
-    velocity, unit = kinetics.velocities(x) / size, size[:, kept]
-    drift = reduction.restrict(kinetics.jacobians(x)) * unit[:, None, :] / unit[:, :, None]
+    velocity, unit = kinetics.velocity(x) / size, size[:, kept]
+    drift = reduction.restrict(kinetics.jacobian(x)) * unit[:, None, :] / unit[:, :, None]
     valid = np.isfinite(drift).all(axis=(1, 2)) & np.isfinite(velocity).all(axis=1)
     drift[~valid], velocity[~valid] = 0.0, 0.0
     # Newton's steps are damped a trifle too, so that a line of fixed points is not singular.

@@ -1,81 +1,155 @@
-"""Turns indexed formulas and their derivatives into NumPy functions."""
+"""NumPy functions for SymPy expressions and their derivatives, by `sympy.lambdify`.
+
+At a single state the same code runs on Python's floats and `math`, which is several times faster.
+"""
 
 import functools
 import itertools
+import math
+import types
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
 from calox._errors import Floats
-from calox._model.indexing import DILUTION, Formulas
-from calox._model.rescaling import Scaled
+from calox._model.indexing import DILUTION, Formulas, indexed
+from calox._model.network import Network
+from calox._model.removable_singularities import remove_singularities
+from calox._model.rescaling import Scaled, in_working_unit
 from calox._model.rounding import mark_cancellations, zero_if_rounding
 
 Function = Callable[..., Sequence[Any]]
 
+# What floats raise where NumPy gives NaN. The last comes of a complex power of a negative number.
+FLOAT_ERRORS = (ArithmeticError, ValueError, TypeError)
 
-class Functions:
-    """One spelling of some formulas. States are arrays (species, ...) in the model's own unit.
+_CORNERS = {sp.Max: "largest", sp.Min: "smallest", sp.Heaviside: "step"}
+_FOR_ARRAYS = {
+    "largest": lambda *values: functools.reduce(np.maximum, values),
+    "smallest": lambda *values: functools.reduce(np.minimum, values),
+    "step": lambda u, _: np.heaviside(u, np.nan),
+    "zero_if_rounding": zero_if_rounding,
+}
+_FOR_FLOATS = {
+    **{name: getattr(math, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+    "largest": max,
+    "smallest": min,
+    "step": lambda u, _: float(u > 0) if u else math.nan,
+}
 
-    The caller silences NumPy's warnings.
+
+class _Compiled(NamedTuple):
+    """The entries of a tensor that are not zero, as functions of (species, parameters)."""
+
+    for_arrays: Function
+    for_floats: Function
+    shape: tuple[int, ...]
+    places: NDArray[np.intp]  # in the flattened tensor, with a row for each order of the indices
+
+
+class NumpyFunctions:
+    """Evaluates some formulas of a model. What is undefined comes out as NaN.
+
+    Where a formula gives no number as it is written, it is tried without removable singularities.
     """
 
-    def __init__(self, scaled: Scaled, species: int) -> None:
-        (self._values,), self._unit = scaled.values, scaled.unit
-        self._form = scaled.formulas, species, len(self._values)
-        self._listed = self._values.tolist()
-        self._compiled = functools.cache(functools.partial(_compile, *self._form))
+    def __init__(self, model: Network, formulas: Formulas) -> None:
+        self._model = model
+        self._formulas, self._values = indexed([model], formulas)
+        self._written = in_working_unit(model, self._formulas, self._values)
+        self._at_one_state: dict[int, tuple[Function, _Compiled]] = {}
 
-    def values(self, x: Floats) -> Floats:
-        """An array (formulas, ...)."""
-        return self._call(self._compiled(0)[0], x, 0)
+    def __call__(self, x: Floats, order: int) -> Floats:
+        """From states (species, ...) to derivatives (formulas, species, ..., species, ...)."""
+        if x.ndim == 1:
+            function, compiled = self.for_floats(order)
+            try:
+                values = function(x.tolist())
+                if math.isfinite(sum(values)):
+                    tensor = np.zeros(compiled.shape)
+                    tensor.put(compiled.places, values)
+                    return tensor
+            except FLOAT_ERRORS:
+                pass
+        return self._on_arrays(x, order)
 
     def on_counts(self, x: Floats, volume: float) -> Floats:
-        """Like `values`, but what cancels to rounding error is zero."""
-        return self._call(_compile_for_counts(*self._form), x, 0, 1 / (volume * self._unit))
+        """The values, with an exact zero for what cancels to rounding error."""
+        return self._on_arrays(x, 0, volume)
 
-    def derivatives(self, x: Floats, order: int) -> Floats:
-        """An array (formulas, species, ..., species) at one state."""
-        function, keys = self._compiled(order)
-        tensor = np.zeros((len(self._form[0]), *[len(x)] * order))
-        if len(keys):
-            values = self._call(function, x, order)
-            formula, *axes = keys.T
-            for permuted in itertools.permutations(axes):
-                tensor[(formula, *permuted)] = values
-        return tensor
+    def for_floats(self, order: int) -> tuple[Function, _Compiled]:
+        """A function from a list to the entries that are not zero. It may raise `FLOAT_ERRORS`."""
+        if order not in self._at_one_state:
+            compiled = self._compiled(self._written, order)
+            function = functools.partial(compiled.for_floats, self._written.values[0].tolist())
+            unit = self._written.unit
 
-    def slopes(self, x: Floats, weights: Floats) -> Floats:
-        """The derivatives of ``weights @ values`` at many states: (states, sums, species)."""
-        function, keys = self._compiled(1)
-        sums, terms = np.nonzero(weights[:, keys[:, 0]])
-        slopes = np.zeros((len(weights) * len(x), x.shape[1]))
-        weighted = weights[sums, keys[terms, 0], None] * self._call(function, x, 1)[terms]
-        np.add.at(slopes, sums * len(x) + keys[terms, 1], weighted)
-        return slopes.T.reshape(-1, len(weights), len(x))
+            def rescaled(x: list[float]) -> list[float]:
+                return [unit ** (1 - order) * y for y in function([value / unit for value in x])]
 
-    def _call(self, function: Function, x: Floats, order: int, *more: float) -> Floats:
-        if self._unit == 1:
-            return self._apply(function, x, more)
-        return self._apply(function, x / self._unit, more) * self._unit ** (1 - order)
+            self._at_one_state[order] = function if unit == 1 else rescaled, compiled
+        return self._at_one_state[order]
 
-    def _apply(self, function: Function, x: Floats, more: tuple[float, ...]) -> Floats:
-        if x.ndim == 1:
-            # An ODE solver spends its time here, and Python's floats are faster than NumPy's.
-            try:
-                array = np.array(function(x.tolist(), self._listed, *more))
-                if array.dtype == float:
-                    return array
-            except (ArithmeticError, TypeError):
-                pass
-        results = function(x, self._values, *more)
-        array = np.empty((len(results), *x.shape[1:]))
-        for row, result in enumerate(results):
-            array[row] = result
-        return array
+    @np.errstate(all="ignore")
+    def _on_arrays(self, x: Floats, order: int, volume: float | None = None) -> Floats:
+        def evaluate(form: Scaled) -> Floats:
+            compiled = self._compiled(form, order, volume is not None)
+            dilution = [] if volume is None else [1 / (volume * form.unit)]
+            entries = compiled.for_arrays(form.values[0], x / form.unit, *dilution)
+            tensor = np.zeros((math.prod(compiled.shape), *x.shape[1:]))
+            for places, entry in zip(compiled.places.T.tolist(), entries, strict=True):
+                for place in places:
+                    tensor[place] = entry
+            tensor *= form.unit ** (1 - order)
+            return tensor.reshape(compiled.shape + x.shape[1:])
+
+        result = evaluate(self._written)
+        if not math.isfinite(result.sum()) and self._regular is not None:
+            result = np.where(np.isfinite(result), result, evaluate(self._regular))
+        return result
+
+    @functools.cached_property
+    def _regular(self) -> Scaled | None:
+        regular = tuple(map(remove_singularities, self._formulas))
+        if regular == self._formulas:
+            return None
+        return in_working_unit(self._model, regular, self._values)
+
+    def _compiled(self, form: Scaled, order: int, on_counts: bool = False) -> _Compiled:
+        return _compile(form.formulas, len(self._model.initial), form.values.size, order, on_counts)
+
+
+@functools.lru_cache(maxsize=128)
+def _compile(
+    formulas: Formulas, species: int, parameters: int, order: int, on_counts: bool
+) -> _Compiled:
+    x, p = sp.symbols(f"x:{species}"), sp.symbols(f"p:{parameters}")
+    position = {symbol: index for index, symbol in enumerate(x)}
+    terms: dict[tuple[int, ...], sp.Expr] = {(j,): formula for j, formula in enumerate(formulas)}
+    for _ in range(order):
+        terms = {
+            (*key, i): _differentiate(term, x[i])
+            for key, term in terms.items()
+            for i in sorted(position[s] for s in term.free_symbols if s in position)
+            if len(key) == 1 or i >= key[-1]
+        }
+    listed = map(mark_cancellations, terms.values()) if on_counts else terms.values()
+    for_arrays = sp.lambdify(
+        [p, x, DILUTION] if on_counts else [p, x],
+        list(map(_with_named_corners, listed)),
+        [_FOR_ARRAYS, "numpy"],
+        cse=not on_counts,
+        docstring_limit=0,
+    )
+    for_floats = types.FunctionType(for_arrays.__code__, for_arrays.__globals__ | _FOR_FLOATS)
+
+    shape = (len(formulas), *[species] * order)
+    formula, *axes = np.array(list(terms), dtype=np.intp).reshape(-1, 1 + order).T
+    places = [np.ravel_multi_index((formula, *i), shape) for i in itertools.permutations(axes)]
+    return _Compiled(for_arrays, for_floats, shape, np.array(places))
 
 
 def _differentiate(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
@@ -87,33 +161,9 @@ def _differentiate(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     return slope
 
 
-@functools.lru_cache(maxsize=128)
-def _compile(
-    formulas: Formulas, species: int, parameters: int, order: int
-) -> tuple[Function, NDArray[np.intp]]:
-    """A function for the derivatives that are not zero, and their (formula, species...) keys."""
-    x, p = sp.symbols(f"x:{species}"), sp.symbols(f"p:{parameters}")
-    position = {symbol: index for index, symbol in enumerate(x)}
-    terms: dict[tuple[int, ...], sp.Expr] = {(j,): formula for j, formula in enumerate(formulas)}
-    for _ in range(order):
-        terms = {
-            (*key, i): _differentiate(term, x[i])
-            for key, term in terms.items()
-            for i in sorted(position[s] for s in term.free_symbols if s in position)
-            if len(key) == 1 or i >= key[-1]
-        }
-    corner = sp.Function("step")
-    listed = [term.replace(sp.Heaviside, lambda u, *_: corner(u)) for term in terms.values()]
-    modules = [{"step": lambda u: np.heaviside(u, np.nan)}, "numpy"]
-    keys = np.array(list(terms), dtype=np.intp).reshape(-1, 1 + order)
-    return sp.lambdify([x, p], listed, modules, cse=True, docstring_limit=0), keys
-
-
-@functools.lru_cache(maxsize=32)
-def _compile_for_counts(formulas: Formulas, species: int, parameters: int) -> Function:
-    """A function for the formulas, in which what cancels to rounding error is zero."""
-    symbols = [sp.symbols(f"x:{species}"), sp.symbols(f"p:{parameters}"), DILUTION]
-    marked = [mark_cancellations(formula) for formula in formulas]
-    modules = [{"zero_if_rounding": zero_if_rounding}, "numpy"]
-    function: Function = sp.lambdify(symbols, marked, modules, docstring_limit=0)
-    return function
+def _with_named_corners(formula: sp.Expr) -> sp.Expr:
+    """SymPy's own code for these functions works on arrays alone."""
+    return formula.replace(
+        lambda part: part.func in _CORNERS,
+        lambda part: sp.Function(_CORNERS[part.func])(*part.args),
+    )

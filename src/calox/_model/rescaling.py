@@ -51,7 +51,7 @@ def _working_unit(model: Network, formulas: Formulas, values: Floats) -> float |
     if not crossovers:
         return None
     decade = float(np.median(crossovers))
-    # A tiny term that only guards against 0/0 also makes a crossover, far from any real concentration.
+    # A tiny term that only guards against 0/0 makes a crossover far from any real concentration.
     if present := [math.log10(value) for value in model.initial.values() if value]:
         decade = min(max(decade, min(present) - _LEEWAY), max(present) + _LEEWAY)
     magnitudes = np.abs(sizes.at(decade, powers))

@@ -26,7 +26,7 @@ def stable_cycles(model: Network) -> tuple[Floats, ...]:
     if len(reduction.independent) < 2:
         return ()
     scattered = scattered_states(model, _SCATTERED)
-    slopes = kinetics.jacobians(scattered)
+    slopes = kinetics.jacobian(scattered)
     if (slopes == slopes[0]).all():  # a linear flow has no isolated cycle
         return ()
     points = all_fixed_points(model)

@@ -41,7 +41,7 @@ def linearise(kinetics: Kinetics, reduction: Reduction, cycle: LimitCycle) -> Li
     for propagator in propagators[::-1]:
         backwards.append(backwards[-1] @ propagator)
     times, states, response = cycle.times[::_STRIDE], fine[::_STRIDE], np.array(backwards[::-1])
-    velocities = kinetics.velocities(states)[:, reduction.independent]
+    velocities = kinetics.velocity(states)[:, reduction.independent]
     gain = (response * velocities).sum(axis=1)
     if not np.abs(gain / np.median(gain) - 1).max() < _DRIFT:
         raise _too_sensitive()
@@ -59,7 +59,7 @@ def _propagators(kinetics: Kinetics, reduction: Reduction, times: Floats, states
     at_once = 1 + _BATCH_ENTRIES // states.shape[1] ** 2
     for first in range(0, len(ends), at_once):
         nodes = np.subtract.outer(ends[first : first + at_once], [0, _STRIDE // 2, _STRIDE])
-        drift = reduction.restrict(kinetics.jacobians(states[nodes.ravel()]))
+        drift = reduction.restrict(kinetics.jacobian(states[nodes.ravel()]))
         # At the corner of a min or max there is no slope, but a single instant does not count.
         drift = np.nan_to_num(drift, posinf=0.0, neginf=0.0).reshape(-1, 3, size, size)
         lengths = times[nodes[:, 0]] - times[nodes[:, 2]]
