@@ -129,9 +129,9 @@ def phase_plane(
     **style: Any,
 ) -> Axes:
     """Plot species `y` against species `x`. The other arguments are those of `time_course`."""
-    _, (across, up), defaults = _paths(source, [x, y], times, run)
+    _, (x_values, y_values), defaults = _paths(source, [x, y], times, run)
     ax = _axes(ax, x, y)
-    ax.plot(across, up, **_merged(defaults, style))
+    ax.plot(x_values, y_values, **_merged(defaults, style))
     return _with_legend(ax)
 
 

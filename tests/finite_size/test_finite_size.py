@@ -106,12 +106,12 @@ def test_the_spectrum_s_correction_integrates_to_the_variance_s(model):
 
 
 @pytest.mark.slow
-def test_fifty_species_give_the_same_terms_to_a_part_that_the_rest_only_listen_to():
-    cell, crowd = calox.goldbeter(), large_network(48, 190)
+def test_fifty_species_give_the_same_terms_to_a_subnetwork_without_feedback():
+    cell, downstream = calox.goldbeter(), large_network(48, 190)
     model = Network(
-        [*crowd.reactions, ("-> S0", "Z^2"), ("S1 -> S2", "S1 * Y"), *cell.reactions],
-        {**crowd.parameters, **cell.parameters},
-        {**crowd.initial, **cell.initial},
+        [*downstream.reactions, ("-> S0", "Z^2"), ("S1 -> S2", "S1 * Y"), *cell.reactions],
+        {**downstream.parameters, **cell.parameters},
+        {**downstream.initial, **cell.initial},
     )
     result = calox.finite_size(model, 1e6)
     assert result.mean_correction[-1] == pytest.approx(59.72441, 1e-6)

@@ -43,7 +43,7 @@ def test_equations_read_as_people_type_them(equation, change):
 
 @pytest.mark.parametrize("rates", [("k*X", "Y"), (("k*X", "Y"),)])
 @pytest.mark.parametrize("arrow", ["<->", "<-->", "⇌", "<=>"])
-def test_a_two_way_arrow_makes_two_reactions(arrow, rates):
+def test_a_reversible_arrow_makes_two_reactions(arrow, rates):
     model = network(f"X {arrow} Y", *rates)
     assert [(r.equation, r.rate) for r in model.reactions] == [("X -> Y", k * X), ("Y -> X", Y)]
 

@@ -1,4 +1,4 @@
-"""The paper's model. This is the only place where the package knows about calcium."""
+"""The paper's model, Goldbeter's two-pool model. Nothing else in the package knows of calcium."""
 
 from calox._errors import unknown_name
 from calox._model.network import Network

@@ -1,4 +1,4 @@
-"""Notices a rate that does not read a species which its reaction needs.
+"""The warning for a rate law that does not depend on one of its reactants.
 
 Many tools take a bare constant to mean mass action. Here it is the whole rate, so that the reaction
 goes on at the same speed when its reactants are gone.
@@ -14,23 +14,23 @@ _MOST_NAMED = 3
 
 
 def ignored_reactants(reactions: tuple[Reaction, ...], species: tuple[str, ...]) -> str:
-    """What to tell the author of these reactions, or "" if every rate heeds its reactants."""
-    doubts = []
+    """What to tell the author of these reactions, or "" if no rate ignores a reactant."""
+    messages = []
     for reaction in reactions:
         read = {symbol.name for symbol in reaction.rate.free_symbols}
         ignored = [
             name
             for name in reaction.reactants
-            if name not in read and not _read_indirectly(name, reaction, reactions, species)
+            if name not in read and not _enters_by_conservation(name, reaction, reactions, species)
         ]
         if ignored and not reaction.rate.is_zero and not reaction.mass_action:
-            doubts.append(_doubt(reaction, ignored))
-    if len(doubts) > _MOST_NAMED:
-        doubts[_MOST_NAMED:] = [f"The same holds for {len(doubts) - _MOST_NAMED} more"]
-    return ". ".join(doubts)
+            messages.append(_message(reaction, ignored))
+    if len(messages) > _MOST_NAMED:
+        messages[_MOST_NAMED:] = [f"The same holds for {len(messages) - _MOST_NAMED} more"]
+    return ". ".join(messages)
 
 
-def _read_indirectly(
+def _enters_by_conservation(
     name: str, reaction: Reaction, reactions: tuple[Reaction, ...], species: tuple[str, ...]
 ) -> bool:
     """Whether the rate has what is left of a conserved total, as 1 - On stands for Off."""
@@ -43,10 +43,10 @@ def _read_indirectly(
     return False
 
 
-def _doubt(reaction: Reaction, ignored: list[str]) -> str:
-    rate = _typed(reaction.rate)
+def _message(reaction: Reaction, ignored: list[str]) -> str:
+    rate = _as_text(reaction.rate)
     orders = {name: reaction.reactants[name] for name in ignored}
-    missing = "*".join(_typed(sp.Symbol(name) ** order) for name, order in orders.items())
+    missing = "*".join(_as_text(sp.Symbol(name) ** order) for name, order in orders.items())
     meant = repr(f"({rate})*{missing}" if reaction.rate.is_Add else f"{rate}*{missing}")
     if len(ignored) == len(reaction.reactants):
         meant += f", or calox.mass_action({rate!r})"
@@ -56,5 +56,5 @@ def _doubt(reaction: Reaction, ignored: list[str]) -> str:
     )
 
 
-def _typed(formula: sp.Expr) -> str:
+def _as_text(formula: sp.Expr) -> str:
     return str(sp.sstr(formula, full_prec=False)).replace("**", "^")

@@ -1,4 +1,4 @@
-"""Formulas as a chemist writes them."""
+"""Formulas in LaTeX, as a chemist writes them."""
 
 from collections.abc import Iterable
 

@@ -102,8 +102,8 @@ class Network(Stored):
             with _naming(f"observable {name!r}"):
                 formulas[name] = self._formula(formula)
         vars(self).update(reactions=tuple(built), observables=FrozenMap(formulas))
-        if doubt := ignored_reactants(self.reactions, self.species):
-            warn(doubt)
+        if message := ignored_reactants(self.reactions, self.species):
+            warn(message)
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -175,13 +175,13 @@ class Network(Stored):
         if len(rates) == 1 and isinstance(rates[0], tuple | list):
             rates = list(rates[0])
         with _naming(f"reaction {equation[:200]!r}"):
-            name, left, right, two_way = parse_equation(equation)
-            if len(rates) != 1 + two_way:
-                needed = "two rates, forward and backward" if two_way else "one rate"
+            name, left, right, reversible = parse_equation(equation)
+            if len(rates) != 1 + reversible:
+                needed = "two rates, forward and backward" if reversible else "one rate"
                 raise ModelError(f"it needs {needed}, but has {len(rates)}")
             left, right = self._side(left), self._side(right)
             forward = Reaction(left, right, self._rate(rates[0]), name)
-            if not two_way:
+            if not reversible:
                 return [forward]
             return [forward, Reaction(right, left, self._rate(rates[1]), name and f"{name}, back")]
 

@@ -1,4 +1,4 @@
-"""Reads typed reactions and rates. The text is tokenised and parsed here, and never evaluated."""
+"""A recursive-descent parser for typed reactions and rate laws. No text is ever evaluated."""
 
 import functools
 import keyword
@@ -25,7 +25,7 @@ _TYPOGRAPHY = str.maketrans("−–×·⋅", "--***")
 _NOTHING = {"", "0", "∅", "Ø", "ø", "⌀"}
 
 # Undeclared names for which the nearest declared one would be bad advice.
-_SLIPS = {
+_COMMON_MISTAKES = {
     "t|time": "it is not declared, and a rate cannot depend on time; see Network.with_schedule",
     "e": "it is not declared; write the exponential function as exp(x)",
     ".+[⁰¹²³⁴-⁹]": "write a power with a caret, as in X^2",
@@ -66,7 +66,7 @@ def lookup(kind: str, name: object, declared: Iterable[str]) -> str:
 
 
 def parse_equation(text: str) -> tuple[str, dict[str, sp.Rational], dict[str, sp.Rational], bool]:
-    """Split ``"name: 2 X + Y -> Z"`` into name, reactants, products and whether it is two-way."""
+    """Split ``"name: 2 X -> Z"`` into name, reactants, products and whether it is reversible."""
     _check_length(text)
     name, _, equation = text.rpartition(":")
     equation = equation.translate(_TYPOGRAPHY)
@@ -203,7 +203,7 @@ class _Parser:
         try:
             return sp.Symbol(lookup("name", name, self.names))
         except ModelError:
-            for pattern, hint in _SLIPS.items():
+            for pattern, hint in _COMMON_MISTAKES.items():
                 if re.fullmatch(pattern, name):
                     raise ModelError(f"unknown name {name!r}: {hint}") from None
             raise

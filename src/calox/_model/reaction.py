@@ -1,4 +1,4 @@
-"""One reaction: what it consumes, what it makes, and how fast."""
+"""One reaction: its stoichiometry and its rate law, which may be mass action."""
 
 import functools
 import math

@@ -1,7 +1,7 @@
-"""The next order of the van Kampen expansion, and what it says of the LNA's validity.
+"""The finite-size correction: the next order of the van Kampen expansion, beyond the LNA.
 
 Start with `correction`, for which `moment_hierarchy` solves the moment equations. `validity` says
-when to trust the LNA, from that correction and from the `excitability` of the fixed point.
+when to trust the LNA, from that correction and from the threshold that `excitability` finds.
 """
 
 from calox._extras.finite_size.correction import FiniteSize, finite_size

@@ -1,4 +1,4 @@
-"""The linear noise approximation with its terms of order 1/V."""
+"""The mean, covariance and spectrum to order 1/V in van Kampen's system-size expansion."""
 
 import itertools
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from calox._errors import Floats, check_frequencies, check_volume, warn
-from calox._extras.finite_size.moment_hierarchy import Hierarchy, expand, require_few_species
+from calox._extras.finite_size.moment_hierarchy import Hierarchy, check_expandable, expand
 from calox._extras.finite_size.validity import (
     CORRECTABLE_ERROR,
     moment_errors,
@@ -104,9 +104,10 @@ def finite_size(model: Network, volume: float) -> FiniteSize:
     Warns
     -----
     ModelWarning
-        By the rule of `validity`: if a mean or a variance changes by more than 20%, or a threshold
-        lies within ten standard deviations. Also if fluctuations reach the corner of a ``min`` or
-        ``max`` in a rate, the model has another stable point, or the volume holds no molecule.
+        By the rule of `validity`: if a mean or a variance changes by more than 20%, or an
+        excitability threshold lies within ten standard deviations. Also if fluctuations reach the
+        corner of a ``min`` or ``max`` in a rate, the model has another stable point, or the volume
+        holds no molecule.
 
     Raises
     ------
@@ -114,14 +115,14 @@ def finite_size(model: Network, volume: float) -> FiniteSize:
         If the fixed point is not stable, a rate is not smooth there, or the model is too large.
     """
     volume = check_volume(volume)
-    require_few_species(model)
+    check_expandable(model)
     lna = linear_noise(model)
     hierarchy = expand(lna)
     mean_shift, covariance_shift = (mask_sinks(model, shift) for shift in hierarchy.moment_shifts())
     relative = float(moment_errors(lna, hierarchy).max()) / volume
     if check_scale(model, volume):
-        for doubt in _doubts(lna, relative, volume):
-            warn(doubt)
+        for message in _warnings(lna, relative, volume):
+            warn(message)
     mean, covariance = (
         lna.fixed_point + mean_shift / volume,
         lna.covariance + covariance_shift / volume,
@@ -131,7 +132,7 @@ def finite_size(model: Network, volume: float) -> FiniteSize:
     )
 
 
-def _doubts(lna: LinearNoise, relative: float, volume: float) -> Iterator[str]:
+def _warnings(lna: LinearNoise, relative: float, volume: float) -> Iterator[str]:
     if relative > CORRECTABLE_ERROR:
         yield _too_large("a mean or a variance", relative, volume)
     elif (needed := threshold_volume(lna, volume)) > volume:
@@ -161,9 +162,9 @@ def _corners_in_reach(lna: LinearNoise, volume: float) -> Iterator[str]:
     point, covariance = finite_state(lna)
     for reaction in lna.model.reactions:
         corners = reaction.rate.atoms(sp.Min, sp.Max)
-        if gaps := [a - b for c in corners for a, b in itertools.combinations(c.args, 2)]:
-            kinetics = Kinetics(lna.model, gaps)
-            slopes = kinetics.derivatives(point)
-            variance = ((slopes @ covariance) * slopes).sum(axis=1) / volume
+        if differences := [a - b for c in corners for a, b in itertools.combinations(c.args, 2)]:
+            kinetics = Kinetics(lna.model, differences)
+            gradients = kinetics.derivatives(point)
+            variance = ((gradients @ covariance) * gradients).sum(axis=1) / volume
             if (kinetics.rates(point) ** 2 < 4**2 * variance).any():
                 yield reaction.label

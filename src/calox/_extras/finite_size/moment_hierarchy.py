@@ -1,8 +1,11 @@
-"""The equations of the moments, solved to order 1/V.
+"""The moment equations of the van Kampen expansion to order 1/V, solved in a Schur basis.
 
 Beyond linear order, the equation of each moment of ξ involves the next higher one, but with a
-factor V^(-1/2). To order 1/V the hierarchy therefore ends at the third cumulant, and every
-equation is linear, with the LNA's drift M acting on each index of the unknown.
+factor V^(-1/2). To order 1/V the hierarchy therefore closes at the third cumulant. Each equation is
+a Sylvester equation, with the LNA's drift M acting on each index of the unknown. In a Schur basis M
+is triangular, so back substitution solves it (the Bartels–Stewart method).
+
+A "shift" is the coefficient of 1/V in a quantity.
 """
 
 from dataclasses import dataclass
@@ -32,14 +35,14 @@ MAX_SPECIES = 60
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Hierarchy(Result):
-    """The moment equations, in a basis of the independent species that makes M triangular."""
+    """The moment equations, in a Schur basis of the independent species."""
 
     basis: Complex  # ξ = basis @ coordinates
-    drift: Complex
-    curvature: Complex  # the second derivatives of the mean field
-    drift_shift: Complex  # the 1/V term of the average slope of the mean field
-    coupling: Complex  # how a displacement feeds the second moments
-    mean: Complex
+    drift: Complex  # M, which is upper triangular in this basis
+    curvature: Complex  # the Hessian of the mean field
+    drift_shift: Complex  # the 1/V term of the mean field's average Jacobian
+    coupling: Complex  # the coefficient of ⟨ξ⟩ in the equation of ⟨ξ ξ⟩
+    mean: Complex  # the 1/V term of the mean concentrations
     covariance: Complex
     covariance_shift: Complex
     skew: Complex  # the third cumulant, times √V
@@ -52,17 +55,19 @@ class Hierarchy(Result):
     def signal(self, lna: LinearNoise, name: str) -> "Signal":
         """A species or an observable in this basis."""
         point, covariance = finite_state(lna)
-        value, slope, bend, twist = readout(lna.model, name, point, 3)
-        curvature = self.basis.T @ bend @ self.basis
-        slope_shift = curvature @ self.mean + np.tensordot(twist, covariance) @ self.basis / 2
-        size = max(abs(float(value)), float(np.abs(slope) @ point))
-        return Signal(size, slope @ self.basis, slope_shift, curvature)
+        value, gradient, hessian, third_derivative = readout(lna.model, name, point, 3)
+        in_basis = self.basis.T @ hessian @ self.basis
+        contracted = np.tensordot(third_derivative, covariance)
+        gradient_shift = in_basis @ self.mean + contracted @ self.basis / 2
+        size = max(abs(float(value)), float(np.abs(gradient) @ point))
+        return Signal(size, gradient @ self.basis, gradient_shift, in_basis)
 
     def relative_shifts(self, signal: "Signal") -> tuple[float, float]:
         """The coefficients of 1/V in a signal's mean and variance, over their leading terms."""
-        linear, single, pairs = self._at_lag_zero(signal)
-        mean = signal.slope @ self.mean + np.tensordot(signal.curvature, self.covariance) / 2
-        shift, variance = signal.read(linear, single, pairs), (signal.slope @ linear).real
+        linear, linear_shift, quadratic = self._at_lag_zero(signal)
+        mean = signal.gradient @ self.mean + np.tensordot(signal.hessian, self.covariance) / 2
+        shift = signal.autocovariance_shift(linear, linear_shift, quadratic)
+        variance = (signal.gradient @ linear).real
         if signal.size == 0 or variance <= 0:  # absent or constant
             return 0.0, 0.0
         return float(mean.real / signal.size), float(shift / variance)
@@ -74,37 +79,43 @@ class Hierarchy(Result):
 
     def _at_lag_zero(self, signal: "Signal") -> tuple[Complex, Complex, Complex]:
         """The signal's covariance with ξ, the 1/V term of that, and its covariance with ξ ξ."""
-        single = self.covariance_shift @ signal.slope + self.covariance @ signal.slope_shift
-        single += np.tensordot(self.skew, signal.curvature) / 2
-        pairs = self.skew @ signal.slope + self.covariance @ signal.curvature @ self.covariance
-        return self.covariance @ signal.slope, single, pairs
+        linear_shift = (
+            self.covariance_shift @ signal.gradient
+            + self.covariance @ signal.gradient_shift
+            + np.tensordot(self.skew, signal.hessian) / 2
+        )
+        quadratic = self.skew @ signal.gradient + self.covariance @ signal.hessian @ self.covariance
+        return self.covariance @ signal.gradient, linear_shift, quadratic
 
     def _shift_in_batch(self, omega: Floats, signal: "Signal") -> Floats:
-        """Transform the equations of ⟨ξ(t) signal(0)⟩ and ⟨ξ(t) ξ(t) signal(0)⟩, and solve them."""
-        linear, single, pairs = (start[..., None] for start in self._at_lag_zero(signal))
+        """Solve the Laplace transformed equations of ⟨ξ(t) signal(0)⟩ and ⟨ξ(t) ξ(t) signal(0)⟩."""
+        linear, linear_shift, quadratic = (start[..., None] for start in self._at_lag_zero(signal))
         s = 1j * omega
-        linear = _relax(self.drift, linear, s)
-        pairs = _relax(self.drift, pairs + self.coupling @ linear, s)
-        single = single + self.drift_shift @ linear + np.tensordot(self.curvature, pairs) / 2
-        return 2 * signal.read(linear, _relax(self.drift, single, s), pairs)
+        linear = _solve_sylvester(self.drift, linear, s)
+        quadratic = _solve_sylvester(self.drift, quadratic + self.coupling @ linear, s)
+        source = self.drift_shift @ linear + np.tensordot(self.curvature, quadratic) / 2
+        linear_shift = _solve_sylvester(self.drift, linear_shift + source, s)
+        return 2 * signal.autocovariance_shift(linear, linear_shift, quadratic)
 
 
 class Signal(NamedTuple):
     """A function of the state, expanded as far as its correlations to order 1/V need."""
 
     size: float  # what a change of its mean is measured against
-    slope: Complex
-    slope_shift: Complex  # the 1/V term of its average slope
-    curvature: Complex
+    gradient: Complex
+    gradient_shift: Complex  # the 1/V term of its average gradient
+    hessian: Complex
 
-    def read(self, linear: Complex, single: Complex, pairs: Complex) -> Floats:
-        """The 1/V term of its own correlation, from its correlations with ξ and ξ ξ."""
-        bent = np.tensordot(self.curvature, pairs) / 2
-        return np.asarray((self.slope @ single + self.slope_shift @ linear + bent).real)
+    def autocovariance_shift(
+        self, linear: Complex, linear_shift: Complex, quadratic: Complex
+    ) -> Floats:
+        """From its covariance with ξ, the 1/V term of that, and its covariance with ξ ξ."""
+        shift = self.gradient @ linear_shift + self.gradient_shift @ linear
+        return np.asarray((shift + np.tensordot(self.hessian, quadratic) / 2).real)
 
 
-def require_few_species(model: Network) -> None:
-    """Refuse a model whose third moments would not fit in memory."""
+def check_expandable(model: Network) -> None:
+    """Refuse a model with a schedule, or whose third moments would not fit in memory."""
     check_unscheduled(model)
     if len(model.species) > MAX_SPECIES:
         raise ModelError(
@@ -122,33 +133,37 @@ def expand(lna: LinearNoise) -> Hierarchy:
     )
     drift, unitary = scipy.linalg.schur(balanced, output="complex")
     basis, inverse = (reduction.link * scale) @ unitary, unitary.conj().T / scale
-    kept = reduction.independent
-    jump = inverse @ lna.model.stoichiometry[kept]
-    covariance = inverse @ lna.covariance[np.ix_(kept, kept)] @ inverse.T
+    independent = reduction.independent
+    jumps = inverse @ lna.model.stoichiometry[independent]
+    covariance = inverse @ lna.covariance[np.ix_(independent, independent)] @ inverse.T
 
-    rates, slopes, bends, twists = _derivatives(lna)
-    own, own_slopes = _own_corrections(lna)
-    blur = own + np.tensordot(bends, finite_state(lna)[1]) / 2  # the 1/V term of each mean rate
-    gradients = slopes @ basis
-    curvature = np.tensordot(jump, basis.T @ bends @ basis, axes=1)
+    rates, jacobian, hessians, third_derivatives = _rate_derivatives(lna)
+    mass_action, mass_action_jacobian = _mass_action_shifts(lna)
+    # The 1/V term of each rate, averaged over the fluctuations.
+    rate_shift = mass_action + np.tensordot(hessians, finite_state(lna)[1]) / 2
+    gradients = jacobian @ basis
+    curvature = np.tensordot(jumps, basis.T @ hessians @ basis, axes=1)
 
-    mean = _settle(drift, jump @ blur)
-    drift_shift = curvature @ mean + jump @ (own_slopes + twists / 2) @ basis
+    mean = _stationary_moment(drift, jumps @ rate_shift)
+    drift_shift = curvature @ mean + jumps @ (mass_action_jacobian + third_derivatives / 2) @ basis
 
-    bent = _sum("bcd,ac->abd", curvature, covariance)
-    noise_slope = _sum("ar,br,rd->abd", jump, jump, gradients)
-    coupling = bent + bent.transpose(1, 0, 2) + noise_slope
-    feed = (bent + noise_slope) @ covariance
-    kicks = _sum("ar,br,cr->abc", jump, jump, jump * rates)
-    skew = _settle(drift, feed + feed.transpose(1, 2, 0) + feed.transpose(2, 0, 1) + kicks)
+    quadratic = _einsum("bcd,ac->abd", curvature, covariance)
+    diffusion_gradient = _einsum("ar,br,rd->abd", jumps, jumps, gradients)
+    coupling = quadratic + quadratic.transpose(1, 0, 2) + diffusion_gradient
+    source = (quadratic + diffusion_gradient) @ covariance
+    third_jump_moment = _einsum("ar,br,cr->abc", jumps, jumps, jumps * rates)
+    source = source + source.transpose(1, 2, 0) + source.transpose(2, 0, 1) + third_jump_moment
+    third_cumulant = _stationary_moment(drift, source)
 
-    pull = drift_shift @ covariance + np.tensordot(curvature, skew) / 2
-    noise_shift = (jump * (gradients @ mean + blur)) @ jump.T
-    shift = _settle(drift, pull + pull.T + noise_shift)
-    return Hierarchy(basis, drift, curvature, drift_shift, coupling, mean, covariance, shift, skew)
+    drift_term = drift_shift @ covariance + np.tensordot(curvature, third_cumulant) / 2
+    diffusion_shift = (jumps * (gradients @ mean + rate_shift)) @ jumps.T
+    shift = _stationary_moment(drift, drift_term + drift_term.T + diffusion_shift)
+    return Hierarchy(
+        basis, drift, curvature, drift_shift, coupling, mean, covariance, shift, third_cumulant
+    )
 
 
-def _derivatives(lna: LinearNoise) -> list[Floats]:
+def _rate_derivatives(lna: LinearNoise) -> list[Floats]:
     """The rates and three derivatives, the last already contracted with the covariance."""
     model, batches = lna.model, []
     point, covariance = finite_state(lna)
@@ -160,8 +175,8 @@ def _derivatives(lna: LinearNoise) -> list[Floats]:
     return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
 
 
-def _own_corrections(lna: LinearNoise) -> list[Floats]:
-    """The 1/V term of the rates themselves, which `mass_action` has, and its slopes."""
+def _mass_action_shifts(lna: LinearNoise) -> list[Floats]:
+    """The 1/V term of the rates themselves, which `mass_action` has, and its Jacobian."""
     model = lna.model
     if not any(reaction.mass_action for reaction in model.reactions):
         return [np.zeros(len(model.reactions)), np.zeros(model.stoichiometry.T.shape)]
@@ -169,8 +184,8 @@ def _own_corrections(lna: LinearNoise) -> list[Floats]:
     return taylor(kinetics, finite_state(lna)[0], 1, [])
 
 
-def _relax(drift: Complex, source: Complex, s: Any) -> Complex:
-    """Solve s X = (M on each index of X) + source, by back substitution in the triangular M.
+def _solve_sylvester(drift: Complex, source: Complex, s: Any) -> Complex:
+    """Solve the Sylvester equation s X = (M on each index of X) + source, for a triangular M.
 
     The last axis of `source` runs over the values of `s`.
     """
@@ -180,14 +195,14 @@ def _relax(drift: Complex, source: Complex, s: Any) -> Complex:
     rows = solution.reshape(len(drift), np.prod(solution.shape[1:]))
     for i in reversed(range(len(drift))):
         known = (drift[i, i + 1 :] @ rows[i + 1 :]).reshape(solution.shape[1:])
-        solution[i] = _relax(drift, source[i] + known, s - drift[i, i])
+        solution[i] = _solve_sylvester(drift, source[i] + known, s - drift[i, i])
     return solution
 
 
-def _settle(drift: Complex, source: Complex) -> Complex:
-    """The stationary value of a moment that relaxes by M on each index and is fed by `source`."""
-    return _relax(drift, source[..., None], np.zeros(1))[..., 0]
+def _stationary_moment(drift: Complex, source: Complex) -> Complex:
+    """Solve 0 = (M on each index of X) + source. With two indices it is Lyapunov's equation."""
+    return _solve_sylvester(drift, source[..., None], np.zeros(1))[..., 0]
 
 
-def _sum(subscripts: str, *tensors: Any) -> Complex:
+def _einsum(subscripts: str, *tensors: Any) -> Complex:
     return np.asarray(np.einsum(subscripts, *tensors, optimize=("greedy", 10**8)))

@@ -1,12 +1,15 @@
-"""The one rule for when to trust the LNA. `finite_size` warns by it."""
+"""When to trust the LNA: its error as the 1/V term estimates it, and the excitability threshold.
+
+`finite_size` warns by the same rule.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from calox._errors import Floats, check_volume
-from calox._extras.finite_size.excitability import nearest_threshold
-from calox._extras.finite_size.moment_hierarchy import Hierarchy, expand, require_few_species
+from calox._extras.finite_size.excitability import excitability_threshold
+from calox._extras.finite_size.moment_hierarchy import Hierarchy, check_expandable, expand
 from calox._lna import DEVIATIONS, LinearNoise, about_fixed_point, finite_state
 from calox._model import Network, lookup
 from calox._results import Result
@@ -16,7 +19,7 @@ LNA_ERROR = 0.05
 CORRECTABLE_ERROR = 0.2
 
 _BAND = 3.0  # times an eigenvalue: enough to hold a resonance and its first harmonic
-_HOPELESS_ERROR = 0.5  # no threshold is sought in a volume so small that the error is larger
+_LARGEST_SEARCHED_ERROR = 0.5  # no threshold is sought in a volume whose error is larger
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +34,7 @@ class Validity(Result):
         The volume at which the error of the LNA is 5%.
     threshold_volume : float
         Below this volume, a fluctuation of ten standard deviations can set off a spike or a switch.
-        It is 0 if no threshold was found.
+        It is 0 if no such excitability threshold was found.
     """
 
     species: str
@@ -60,26 +63,26 @@ def validity(model: Network, species: str) -> Validity:
     the spectrum. For the spectrum it is a root mean square over :math:`0 < \omega < 3 |\lambda|`,
     for the eigenvalue :math:`\lambda` that makes it largest.
 
-    No order of the expansion sees a threshold. So the mean field is also started from points around
-    the LNA's ellipses, to see whether it moves three times as far out or settles elsewhere. With
-    many species that search can miss one. It does not look for extinction.
+    No order of the expansion sees an excitability threshold. So the mean field is also started from
+    points around the LNA's ellipses, to see whether it moves three times as far out or ends at
+    another attractor. With many species that search can miss one. It does not look for extinction.
 
     Raises
     ------
     ModelError
         For a model that `finite_size` refuses.
     """
-    require_few_species(model)
+    check_expandable(model)
     name = lookup("species", species, [*model.species, *model.observables])
     lna = about_fixed_point(model)
     unit_error = species_error(lna, expand(lna), name)
-    smallest = unit_error / _HOPELESS_ERROR or 1 / (finite_state(lna)[0].max() or 1.0)
+    smallest = unit_error / _LARGEST_SEARCHED_ERROR or 1 / (finite_state(lna)[0].max() or 1.0)
     return Validity(name, unit_error / LNA_ERROR, threshold_volume(lna, smallest))
 
 
 def threshold_volume(lna: LinearNoise, smallest: float) -> float:
     """The volume at which a threshold comes within reach, or 0 if that is below `smallest`."""
-    return (DEVIATIONS / nearest_threshold(lna, DEVIATIONS / np.sqrt(smallest))) ** 2
+    return (DEVIATIONS / excitability_threshold(lna, DEVIATIONS / np.sqrt(smallest))) ** 2
 
 
 def moment_errors(lna: LinearNoise, hierarchy: Hierarchy) -> Floats:
@@ -91,27 +94,27 @@ def moment_errors(lna: LinearNoise, hierarchy: Hierarchy) -> Floats:
 
 
 def species_error(lna: LinearNoise, hierarchy: Hierarchy, species: str) -> float:
-    """E at V = 1."""
-    signal, (omega, tops) = hierarchy.signal(lna, species), _bands(lna)
+    """The error E that `validity` defines, at V = 1."""
+    signal, (omega, upper_edges) = hierarchy.signal(lna, species), _frequency_bands(lna)
     squares = _ratio(hierarchy.spectrum_shift(omega, signal), lna.spectrum(omega, species)) ** 2
     errors = [abs(shift) for shift in hierarchy.relative_shifts(signal)]
-    for top in tops:
-        inside = omega <= top
-        errors.append(float(np.sqrt(np.trapezoid(squares[inside], omega[inside]) / top)))
+    for edge in upper_edges:
+        inside = omega <= edge
+        errors.append(float(np.sqrt(np.trapezoid(squares[inside], omega[inside]) / edge)))
     return max(errors)
 
 
-def _bands(lna: LinearNoise) -> tuple[Floats, list[float]]:
-    """Frequencies that resolve every band, and the top of each. Like eigenvalues share a band."""
-    tops: list[float] = []
-    for top in np.sort(_BAND * np.abs(lna.eigenvalues))[::-1]:
-        if not tops or top < tops[-1] / 1.5:
-            tops.append(float(top))
-    parts = [np.zeros(1), *(np.linspace(0, top, 121) for top in tops)]
-    across = np.sinh(np.linspace(-4, 4, 41))  # in half-widths of a peak, closest at its centre
+def _frequency_bands(lna: LinearNoise) -> tuple[Floats, list[float]]:
+    """Frequencies that resolve every band, and its upper edge. Close eigenvalues share a band."""
+    upper_edges: list[float] = []
+    for edge in np.sort(_BAND * np.abs(lna.eigenvalues))[::-1]:
+        if not upper_edges or edge < upper_edges[-1] / 1.5:
+            upper_edges.append(float(edge))
+    parts = [np.zeros(1), *(np.linspace(0, edge, 121) for edge in upper_edges)]
+    offsets = np.sinh(np.linspace(-4, 4, 41))  # in half-widths of a peak, closest at its centre
     for mode in lna.eigenvalues[lna.eigenvalues.imag > -10 * lna.eigenvalues.real]:
-        parts += [harmonic * np.abs(mode.imag + mode.real * across) for harmonic in (1, 2)]
-    return np.unique(np.concatenate(parts)), tops
+        parts += [harmonic * np.abs(mode.imag + mode.real * offsets) for harmonic in (1, 2)]
+    return np.unique(np.concatenate(parts)), upper_edges
 
 
 def _ratio(change: Floats, value: Floats) -> Floats:

@@ -1,8 +1,8 @@
-"""How does a model meet other tools? As SBML, through the optional python-libsbml.
+"""Reading and writing SBML, the format in which other tools exchange models.
 
-Start with `reader` or `writer`. The reader takes a `document` whose `markup` and `numerals` have
-been checked, resolves its `symbols`, turns its `mathml` into SymPy, and splits each `reversible`
-law into two reactions. Its `events`, and the steps on its `timeline`, become a schedule.
+Start with `reader` or `writer`. The reader takes libSBML's `document`, once `xml_filter` has
+checked the XML and its `numbers`. It resolves ids in the `symbol_table`, turns `mathml` into SymPy,
+and splits `reversible_laws` into two reactions. `events` and `step_functions` become a schedule.
 """
 
 from calox._extras.sbml.reader import read_sbml

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from calox._errors import ModelError, require_extra
-from calox._extras.sbml.markup import pared_down
+from calox._extras.sbml.xml_filter import filter_xml
 from calox._model import MAX_REACTIONS, MAX_SPECIES
 
 # libSBML's codes for faults in the ids of metadata and units. None alters the dynamics.
@@ -42,7 +42,7 @@ def check_path(path: object) -> Path:
 def load(path: Path) -> Any:
     """Return the libSBML document at `path`, which owns the memory of all its elements."""
     libsbml = import_libsbml()
-    text = pared_down(_decode(path.read_bytes()))
+    text = filter_xml(_decode(path.read_bytes()))
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     if document.getLevel() == 1:
         raise ModelError("SBML Level 1 is not supported; save the model as Level 2 or 3")

@@ -8,28 +8,30 @@ from typing import Any
 import sympy as sp
 
 from calox._errors import ModelError
-from calox._extras.sbml.symbols import Symbols
-from calox._extras.sbml.timeline import START, Moment, Steps
+from calox._extras.sbml.step_functions import START, Moment, StepFunction
+from calox._extras.sbml.symbol_table import SymbolTable
 
 
-def read_events(model: Any, symbols: Symbols) -> dict[float, dict[str, float]]:
+def read_events(model: Any, symbols: SymbolTable) -> dict[float, dict[str, float]]:
     """Return the changes at each time. From then on, formulas may branch on what events set."""
     firings: dict[Moment, list[Any]] = {}
     for event in model.getListOfEvents():
         with _refusing(event):
-            for moment in _moments(event, symbols):
+            for moment in _trigger_moments(event, symbols):
                 firings.setdefault(moment, []).append(event)
 
     current = {name: symbols.parameters[name] for name in symbols.scheduled}
-    courses = {name: {START: value} for name, value in current.items()}
+    histories = {name: {START: value} for name, value in current.items()}
     schedule: dict[float, dict[str, float]] = {}
     for moment in sorted(firings):
         changes = _changes(firings[moment], moment, symbols, current)
         schedule.setdefault(moment[0], {}).update(changes)
         for name in changes.keys() & current:
-            current[name] = courses[name][moment] = changes[name]
-    for name, course in courses.items():
-        symbols.timeline.steps[sp.Symbol(name)] = Steps(list(course), list(course.values()))
+            current[name] = histories[name][moment] = changes[name]
+    for name, history in histories.items():
+        symbols.steps.functions[sp.Symbol(name)] = StepFunction(
+            list(history), list(history.values())
+        )
     return schedule
 
 
@@ -45,27 +47,29 @@ def _refusing(event: Any) -> Iterator[None]:
         ) from None
 
 
-def _moments(event: Any, symbols: Symbols) -> list[Moment]:
-    """Those at which the trigger turns true."""
+def _trigger_moments(event: Any, symbols: SymbolTable) -> list[Moment]:
+    """The moments at which the trigger turns from false to true."""
     trigger, delay = event.getTrigger(), event.getDelay()
     if trigger is None or not trigger.isSetMath():
         return []
     if delay is not None and delay.isSetMath() and symbols.freeze(symbols.formula(delay)) != 0:
         raise ModelError("it has a delay")
     try:
-        steps = symbols.timeline.steps_of(symbols.formula(trigger))
+        steps = symbols.steps.function_of(symbols.formula(trigger))
     except ModelError as error:
         raise ModelError(f"in its trigger, {error}") from None
     if steps is None:
         raise ModelError("its trigger depends on more than the time")
-    turns = itertools.pairwise([trigger.getInitialValue(), *steps.values])
+    transitions = itertools.pairwise([trigger.getInitialValue(), *steps.values])
     return [
-        m for m, (before, after) in zip(steps.moments, turns, strict=True) if after and not before
+        m
+        for m, (before, after) in zip(steps.moments, transitions, strict=True)
+        if after and not before
     ]
 
 
 def _changes(
-    events: list[Any], moment: Moment, symbols: Symbols, current: dict[str, float]
+    events: list[Any], moment: Moment, symbols: SymbolTable, current: dict[str, float]
 ) -> dict[str, float]:
     """What events that fire together do, provided that their order makes no difference."""
     known = {sp.Symbol(name): sp.Float(value) for name, value in current.items()}
@@ -76,21 +80,21 @@ def _changes(
     changes: dict[str, float] = {}
     for event, name, formula in assignments:
         with _refusing(event):
-            value = symbols.timeline.value_at(moment, formula.xreplace(known))
+            value = symbols.steps.value_at(moment, formula.xreplace(known))
             if value is None:
                 raise ModelError(f"the value that it gives {name!r} depends on a species")
-            reads_late = not event.getUseValuesFromTriggerTime() and any(
+            order_matters = not event.getUseValuesFromTriggerTime() and any(
                 other is not event and formula.has(sp.Symbol(target))
                 for other, target, _ in assignments
             )
-            if changes.setdefault(name, value) != value or reads_late:
+            if changes.setdefault(name, value) != value or order_matters:
                 raise ModelError(
                     f"another fires with it at t = {moment[0]:g}, and their order decides {name!r}"
                 )
     return changes
 
 
-def _assignments(event: Any, symbols: Symbols) -> Iterator[tuple[str, sp.Expr]]:
+def _assignments(event: Any, symbols: SymbolTable) -> Iterator[tuple[str, sp.Expr]]:
     """The name of each parameter or species that is set, and its new value or amount."""
     for assignment in event.getListOfEventAssignments():
         if not assignment.isSetMath():
@@ -101,5 +105,5 @@ def _assignments(event: Any, symbols: Symbols) -> Iterator[tuple[str, sp.Expr]]:
             raise ModelError(f"it sets {target!r}, which an assignment rule sets too")
         if kind not in ("species", "parameter"):
             raise ModelError(f"it sets the {kind or 'unknown'} {target!r}")
-        scale = symbols.scale(symbols.elements[target]) if kind == "species" else 1
+        scale = symbols.amount_per_value(symbols.elements[target]) if kind == "species" else 1
         yield symbols.name(target), value * scale

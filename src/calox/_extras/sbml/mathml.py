@@ -12,8 +12,8 @@ import sympy as sp
 
 from calox._errors import ModelError
 from calox._extras.sbml.document import import_libsbml
-from calox._extras.sbml.markup import MAX_TERMS
-from calox._extras.sbml.timeline import CLOCK, Steps, Timeline, finite_while_off
+from calox._extras.sbml.step_functions import TIME, StepFunction, StepTable, guard_piece
+from calox._extras.sbml.xml_filter import MAX_TERMS
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ _SMOOTH: dict[str, Callable[..., sp.Expr]] = {
     "CONSTANT_PI": lambda: number(math.pi),
     "CONSTANT_E": lambda: number(math.e),
 }
-_OF_CONSTANTS: dict[str, Callable[..., float]] = {
+_OF_STEP_FUNCTIONS: dict[str, Callable[..., float]] = {
     "FLOOR": math.floor,
     "CEILING": math.ceil,
     "FACTORIAL": lambda x: math.gamma(x + 1),
@@ -93,17 +93,17 @@ _OF_CONSTANTS: dict[str, Callable[..., float]] = {
 _REFUSED = {"DELAY": "delays", "RATE_OF": "rateOf"}
 
 #: The name under which a scope is asked for the time symbol.
-TIME = CLOCK.name
+TIME_NAME = TIME.name
 
 Scope = Callable[[str], Formula]
 
 
 class Converter:
-    """Turns libSBML's trees into formulas. What is not smooth is left to the `timeline`."""
+    """Turns libSBML's trees into formulas. What is not smooth must be a step function of time."""
 
-    def __init__(self, functions: Mapping[str, Any], timeline: Timeline) -> None:
+    def __init__(self, functions: Mapping[str, Any], steps: StepTable) -> None:
         self._functions = functions
-        self._timeline = timeline
+        self._steps = steps
         self._kinds = _node_kinds()
         self._calls: list[str] = []
         self._visited = 0
@@ -119,14 +119,14 @@ class Converter:
         except ModelError:
             raise
         except (ArithmeticError, TypeError, ValueError) as error:
-            raise ModelError(f"{_spoken(kind)!r} cannot take its arguments: {error}") from None
+            raise ModelError(f"{_mathml_name(kind)!r} cannot take its arguments: {error}") from None
         if max(formula.size, self._visited) > MAX_TERMS:
             raise ModelError(f"its formula is too large: over {MAX_TERMS} terms when written out")
         return formula
 
     def _convert(self, node: Any, kind: str, scope: Scope) -> Formula:
         if kind in ("NAME", "NAME_TIME"):
-            return scope(node.getName() if kind == "NAME" else TIME)
+            return scope(node.getName() if kind == "NAME" else TIME_NAME)
         if kind in ("REAL", "INTEGER", "NAME_AVOGADRO"):  # an integer is an implied base or degree
             return Formula(number(node.getValue()))
         if kind in _REFUSED:
@@ -142,21 +142,21 @@ class Converter:
         if kind == "TIMES":
             return _product(*arguments)
         if kind == "DIVIDE":
-            top, bottom = arguments
-            if bottom.value.is_zero:
+            numerator, denominator = arguments
+            if denominator.value.is_zero:
                 raise ModelError("it divides by zero")
-            return _product(top, Formula(1 / bottom.value, bottom.size))
+            return _product(numerator, Formula(1 / denominator.value, denominator.size))
         values = [argument.value for argument in arguments]
         if kind in _SMOOTH:
             result = _SMOOTH[kind](*values)
             # Some functions repeat their argument.
             size = (1 + (kind in ("ABS", "TAN", "SINH", "COSH"))) * _size(arguments)
             return Formula(number(float(result)) if result.is_number else result, size)
-        if kind not in _OF_CONSTANTS:
-            raise ModelError(f"calox does not support the function {_spoken(kind)!r}")
-        given = self._timeline.in_order(values) if kind.startswith("RELATIONAL") else values
-        if (result := self._timeline.apply(_OF_CONSTANTS[kind], given)) is None:
-            raise ModelError(f"calox does not support {_spoken(kind)!r} of a species")
+        if kind not in _OF_STEP_FUNCTIONS:
+            raise ModelError(f"calox does not support the function {_mathml_name(kind)!r}")
+        given = self._steps.comparable(values) if kind.startswith("RELATIONAL") else values
+        if (result := self._steps.apply(_OF_STEP_FUNCTIONS[kind], given)) is None:
+            raise ModelError(f"calox does not support {_mathml_name(kind)!r} of a species")
         return _plain(result)
 
     def _sum(self, kind: str, children: list[Any], arguments: list[Formula]) -> Formula:
@@ -181,17 +181,17 @@ class Converter:
         if len(pieces) == 1:
             return pieces.popitem()[1]
 
-        def steps(values: list[float]) -> Formula:
-            return _plain(self._timeline.symbol(Steps([(t, False) for t in choices], values)))
+        def switch(values: list[float]) -> Formula:
+            return _plain(self._steps.symbol(StepFunction([(t, False) for t in choices], values)))
 
         if all(piece.value.is_number for piece in pieces.values()):
-            return steps([float(pieces[k].value) for k in choices.values()])
+            return switch([float(pieces[k].value) for k in choices.values()])
         terms = []
         for k, piece in pieces.items():
             if not piece.value.is_zero:
-                on = steps([float(k == chosen) for chosen in choices.values()])
-                off = steps([float(k != chosen) for chosen in choices.values()])
-                finite = _rewritten(piece, partial(finite_while_off, on.value, off.value))
+                on = switch([float(k == chosen) for chosen in choices.values()])
+                off = switch([float(k != chosen) for chosen in choices.values()])
+                finite = _rewritten(piece, partial(guard_piece, on.value, off.value))
                 terms += [_product(on, term) for term in finite.terms or (finite,)]
         if len(terms) == 1:
             return terms[0]
@@ -199,10 +199,10 @@ class Converter:
 
     def _choices(self, children: list[Any], scope: Scope) -> dict[float, int]:
         """Return the child that applies from each time on, which must not depend on the state."""
-        conditions: dict[int, Steps] = {}
+        conditions: dict[int, StepFunction] = {}
         for piece in range(0, len(children) - 1, 2):
             try:
-                holds = self._timeline.steps_of(self.convert(children[piece + 1], scope).value)
+                holds = self._steps.function_of(self.convert(children[piece + 1], scope).value)
             except ModelError as error:
                 raise ModelError(f"in a piecewise condition, {error}") from None
             if holds is None:
@@ -231,8 +231,8 @@ class Converter:
         bound = dict(zip(names, arguments, strict=True))
 
         def inner(symbol: str) -> Formula:
-            if symbol == TIME:
-                return scope(TIME)
+            if symbol == TIME_NAME:
+                return scope(TIME_NAME)
             if symbol not in bound:
                 raise ModelError(f"{symbol!r} is not an argument of the function {name!r}")
             return bound[symbol]
@@ -284,5 +284,5 @@ def _size(parts: list[Formula] | tuple[Formula, ...]) -> int:
     return 1 + sum(part.size for part in parts)
 
 
-def _spoken(kind: str) -> str:
+def _mathml_name(kind: str) -> str:
     return kind.removeprefix("RELATIONAL_").removeprefix("LOGICAL_").lower()

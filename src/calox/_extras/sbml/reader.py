@@ -1,4 +1,4 @@
-"""An SBML model as a `Network`."""
+"""`read_sbml`: an SBML model as a `Network`."""
 
 import os
 import re
@@ -12,11 +12,11 @@ import sympy as sp
 from calox._errors import ModelError, ModelWarning, warn
 from calox._extras.sbml.document import check_path, import_libsbml, load
 from calox._extras.sbml.events import read_events
+from calox._extras.sbml.ids import original_name, unused
 from calox._extras.sbml.mathml import number
-from calox._extras.sbml.names import original_name, unused
-from calox._extras.sbml.reversible import Law
-from calox._extras.sbml.symbols import Symbols, within
-from calox._extras.sbml.timeline import CLOCK, CONTINUOUS, is_exponential
+from calox._extras.sbml.reversible_laws import KineticLaw
+from calox._extras.sbml.step_functions import TIME, UNSUPPORTED_TIME, is_exponential_in_time
+from calox._extras.sbml.symbol_table import SymbolTable, within
 from calox._model import CLOCK_REACTION, Network, Reaction
 
 
@@ -52,22 +52,22 @@ def read_sbml(path: str | os.PathLike[str]) -> Network:
         raise ModelError(f"{path.name}: {error}") from None
     except RecursionError:
         raise ModelError(f"{path.name}: its rules or functions are nested too deeply") from None
-    for doubt in reader.doubts:
-        warn(f"{path.name}: {doubt}")
+    for message in reader.messages:
+        warn(f"{path.name}: {message}")
     return network
 
 
 class _Reader:
     def __init__(self, model: Any) -> None:
         self.model = model
-        self.symbols = Symbols(model)
+        self.symbols = SymbolTable(model)
         self.species = [s for s in model.getListOfSpecies() if s.getId() not in self.symbols.rules]
         self.fixed = {
             self.symbols.name(species.getId())
             for species in model.getListOfSpecies()
             if species.getBoundaryCondition() or species.getConstant()
         }
-        self.doubts: list[str] = []
+        self.messages: list[str] = []
 
     def network(self) -> Network:
         symbols = self.symbols
@@ -78,7 +78,7 @@ class _Reader:
                 reactions += self._reactions(element)
         if not reactions:
             raise ModelError("it has no reaction that changes a species")
-        has_clock = any(reaction.rate.has(CLOCK) for reaction in reactions)
+        has_clock = any(reaction.rate.has(TIME) for reaction in reactions)
         observables = self._observables(has_clock)
         initial, in_amounts = {}, set()
         for species in self.species:
@@ -90,18 +90,18 @@ class _Reader:
 
         # A parameter is offered only if changing it would do what its owner expects.
         formulas = [*(reaction.rate for reaction in reactions), *observables.values()]
-        spent = in_amounts.difference(*(formula.free_symbols for formula in formulas))
-        gone = symbols.frozen | {x.name for x in spent}
-        values = {sp.Symbol(name): number(symbols.parameters[name]) for name in gone}
-        parameters = {name: x for name, x in symbols.parameters.items() if name not in gone}
+        only_in_amounts = in_amounts.difference(*(formula.free_symbols for formula in formulas))
+        inlined = symbols.frozen | {x.name for x in only_in_amounts}
+        values = {sp.Symbol(name): number(symbols.parameters[name]) for name in inlined}
+        parameters = {name: x for name, x in symbols.parameters.items() if name not in inlined}
         for symbol, name in self._step_names(formulas).items():
-            values[symbol], changes = sp.Symbol(name), symbols.timeline.steps[symbol].changes()
+            values[symbol], changes = sp.Symbol(name), symbols.steps.functions[symbol].changes()
             parameters[name] = changes.pop(0.0)
             for time, value in changes.items():
                 schedule.setdefault(time, {})[name] = value
         if has_clock:
             clock = self._unused("time")
-            values[CLOCK], initial[clock] = sp.Symbol(clock), 0.0
+            values[TIME], initial[clock] = sp.Symbol(clock), 0.0
             reactions.append(Reaction({}, {clock: 1}, sp.S.One, CLOCK_REACTION))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ModelWarning)
@@ -111,7 +111,7 @@ class _Reader:
                 initial,
                 observables={name: value.xreplace(values) for name, value in observables.items()},
             )
-        self.doubts += [_for_a_file(str(w.message)) for w in caught if w.category is ModelWarning]
+        self.messages += [_for_a_file(str(w.message)) for w in caught if w.category is ModelWarning]
         return network.with_schedule(sorted(schedule.items()))
 
     def _observables(self, has_clock: bool) -> dict[str, sp.Expr]:
@@ -119,8 +119,8 @@ class _Reader:
         for target in symbols.rules:
             is_species = symbols.kind(target) == "species"
             formula = symbols.amount(target) if is_species else symbols.lookup(target).value
-            if formula.has(CLOCK) and not has_clock:
-                self.doubts.append(
+            if formula.has(TIME) and not has_clock:
+                self.messages.append(
                     f"{target!r} changes continuously with time, so it is left out of the "
                     "observables; no rate is affected"
                 )
@@ -131,7 +131,7 @@ class _Reader:
     def _step_names(self, formulas: list[sp.Expr]) -> dict[sp.Symbol, str]:
         """Name a new parameter for each step in time that the formulas hold."""
         held = set().union(*(formula.free_symbols for formula in formulas))
-        steps = [x for x in map(sp.Symbol, self.symbols.timeline.derived) if x in held]
+        steps = [x for x in map(sp.Symbol, self.symbols.steps.derived) if x in held]
         return {x: self._unused(f"step_{k}") for k, x in enumerate(steps, start=1)}
 
     def _unused(self, name: str) -> str:
@@ -146,48 +146,50 @@ class _Reader:
             {name: amount for name, amount in side.items() if name not in self.fixed}
             for side in (reactants, products)
         )
-        whole = Reaction(left, right, formula.value, original_name(element))
-        if not whole.change:
+        reaction = Reaction(left, right, formula.value, original_name(element))
+        if not reaction.change:
             return
-        if formula.value.has(CLOCK) and not is_exponential(formula.value):
-            rules = [x for x in self.symbols.rules if self.symbols.lookup(x).value.has(CLOCK)]
-            raise ModelError("".join(f"see the rule for {x!r}: " for x in rules[:1]) + CONTINUOUS)
+        if formula.value.has(TIME) and not is_exponential_in_time(formula.value):
+            rules = [x for x in self.symbols.rules if self.symbols.lookup(x).value.has(TIME)]
+            raise ModelError(
+                "".join(f"see the rule for {x!r}: " for x in rules[:1]) + UNSUPPORTED_TIME
+            )
 
         def backward(rate: sp.Expr) -> Reaction:
-            return Reaction(right, left, rate, f"{whole.name}, back")
+            return Reaction(right, left, rate, f"{reaction.name}, back")
 
-        law = Law(
-            formula, reactants, products, self.symbols.parameters | self.symbols.timeline.derived
+        law = KineticLaw(
+            formula, reactants, products, self.symbols.parameters | self.symbols.steps.derived
         )
-        sign, halves = law.direction(), None
+        sign, split = law.direction(), None
         if element.getReversible():
             if sign < 0:
-                yield backward(-whole.rate)
+                yield backward(-reaction.rate)
                 return
             if sign == 0:
-                halves = law.halves(self.fixed)
-                whole = replace(whole, net=halves is None)
+                split = law.split(self.fixed)
+                reaction = replace(reaction, net=split is None)
             # A fixed species that the law does not read is a source or a sink: an empty side.
             placeholders = self.fixed - {x.name for x in formula.value.free_symbols}
-            if halves and not law.converts(placeholders) and not _states_reversibility(element):
-                self.doubts.append(
-                    f"reaction {whole.label} was split into a forward and a backward reaction, "
+            if split and not law.converts(placeholders) and not _states_reversibility(element):
+                self.messages.append(
+                    f"reaction {reaction.label} was split into a forward and a backward reaction, "
                     "only because SBML Level 2 takes an unmarked reaction to be reversible. That "
                     'adds noise. Mark it reversible="false" if its law is the rate of one event, '
                     'or reversible="true" if it is the difference of two'
                 )
-        elif sign == 0 and law.converts() and all(n.is_integer for n in whole.change.values()):
-            halves = law.halves()
-            if halves:
-                self.doubts.append(
-                    f"reaction {whole.label} is marked irreversible, but its law runs backward "
+        elif sign == 0 and law.converts() and all(n.is_integer for n in reaction.change.values()):
+            split = law.split()
+            if split:
+                self.messages.append(
+                    f"reaction {reaction.label} is marked irreversible, but its law runs backward "
                     "once the reactants are used up; it was read as two reactions"
                 )
-        if halves:
-            yield replace(whole, rate=halves[0])
-            yield backward(halves[1])
+        if split:
+            yield replace(reaction, rate=split[0])
+            yield backward(split[1])
         else:
-            yield whole
+            yield reaction
 
     def _side(self, references: Any) -> dict[str, float]:
         side: dict[str, float] = {}
@@ -206,17 +208,17 @@ class _Reader:
 
     def _check_substance_units(self) -> None:
         """One volume cannot turn both millimoles and micromoles into molecules."""
-        users: dict[tuple[tuple[str, float, str], ...], str] = {}
+        species_by_unit: dict[tuple[tuple[str, float, str], ...], str] = {}
         for species in self.species:
             name = species.getSubstanceUnits() or self.model.getSubstanceUnits()
             if not name and self.model.getLevel() == 2:
                 name = "substance"
             if name and self.symbols.name(species.getId()) not in self.fixed:
-                users.setdefault(self._unit(name), species.getId())
-        if len(users) > 1:
-            self.doubts.append(
-                f"the species {' and '.join(users.values())} have different units of substance; "
-                "the mean field is right, but no one volume gives the noise of them all"
+                species_by_unit.setdefault(self._unit(name), species.getId())
+        if len(species_by_unit) > 1:
+            self.messages.append(
+                f"the species {' and '.join(species_by_unit.values())} have different units of "
+                "substance; the mean field is right, but no one volume gives the noise of them all"
             )
 
     def _unit(self, name: str) -> tuple[tuple[str, float, str], ...]:
@@ -238,7 +240,7 @@ def _states_reversibility(reaction: Any) -> bool:
     return bool(reaction.toXMLNode().hasAttr("reversible"))
 
 
-def _for_a_file(doubt: str) -> str:
+def _for_a_file(message: str) -> str:
     """Swap the advice for a typed model, which a file cannot follow, for one that it can."""
-    doubt = re.sub(r", or calox\.mass_action\('[^']*'\)", "", doubt)
-    return f'{doubt}. A reactant that never runs out is marked boundaryCondition="true"'
+    message = re.sub(r", or calox\.mass_action\('[^']*'\)", "", message)
+    return f'{message}. A reactant that never runs out is marked boundaryCondition="true"'

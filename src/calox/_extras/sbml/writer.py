@@ -1,4 +1,4 @@
-"""A `Network` as an SBML file in molecule counts."""
+"""`write_sbml`: a `Network` as an SBML file in molecule counts."""
 
 import os
 import re
@@ -13,7 +13,7 @@ import sympy as sp
 
 from calox._errors import check_volume
 from calox._extras.sbml.document import check_path, import_libsbml
-from calox._extras.sbml.names import sbml_id, unused
+from calox._extras.sbml.ids import sbml_id, unused
 from calox._model import (
     Network,
     Reaction,

@@ -1,4 +1,4 @@
-"""Quantities of an SBML model that are constant between fixed times, such as ``time > 5``.
+"""Step functions of time in an SBML model, such as ``time > 5``, and other uses of the time.
 
 Each stands in formulas as a symbol, which becomes a parameter that the schedule changes.
 """
@@ -12,39 +12,39 @@ import sympy as sp
 
 from calox._errors import ModelError
 
-#: Time itself. No SBML id can equal its name.
-CLOCK = sp.Symbol("<time>")
+#: SBML's csymbol for time. No SBML id can equal its name.
+TIME = sp.Symbol("<time>")
 
 #: A time, and whether just after it: ``time > 5`` is false at (5, False) and true at (5, True).
 Moment = tuple[float, bool]
 START: Moment = (0.0, False)
 
-CONTINUOUS = (
+UNSUPPORTED_TIME = (
     "calox does not support time-dependent formulas, other than comparisons such as time > 5 and, "
     "in a law, factors such as exp(-k*time)"
 )
 
 
-def is_exponential(formula: sp.Expr) -> bool:
+def is_exponential_in_time(formula: sp.Expr) -> bool:
     """Whether time appears only in factors such as exp(-k·t), like a stimulus that wears off.
 
-    Any other smooth course might hide a brief pulse, which a solver could step over unseen.
+    Any other smooth function might hide a brief pulse, which a solver could step over unseen.
     """
     factors = {
         factor: sp.Dummy()
         for factor in formula.atoms(sp.exp)
-        if factor.has(CLOCK) and not factor.exp.diff(CLOCK).has(CLOCK)
+        if factor.has(TIME) and not factor.exp.diff(TIME).has(TIME)
     }
     rest = formula.xreplace(factors)
-    return not rest.has(CLOCK) and bool(rest.is_polynomial(*factors.values()))
+    return not rest.has(TIME) and bool(rest.is_polynomial(*factors.values()))
 
 
-def finite_while_off(on: sp.Expr, off: sp.Expr, piece: sp.Expr) -> sp.Expr:
+def guard_piece(on: sp.Expr, off: sp.Expr, piece: sp.Expr) -> sp.Expr:
     """The piece while the switch `on` is 1, and a finite number while `off` is 1 instead.
 
     A piece that does not apply may divide by zero or overflow, and 0 · ∞ is not a number.
     """
-    parts = [finite_while_off(on, off, part) for part in piece.args]
+    parts = [guard_piece(on, off, part) for part in piece.args]
     if piece.func == sp.exp:
         parts[0] = on * parts[0]
     elif piece.func == sp.log or (piece.is_Pow and not (piece.exp.is_Integer and piece.exp > 0)):
@@ -53,7 +53,7 @@ def finite_while_off(on: sp.Expr, off: sp.Expr, piece: sp.Expr) -> sp.Expr:
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepFunction:
     """A value from each of some sorted moments on. The first is `START`."""
 
     moments: Sequence[Moment]
@@ -70,8 +70,8 @@ class Steps:
         return dict(next(group) for _, group in repeats)
 
 
-class Timeline:
-    """Knows the steps behind symbols, and makes new ones from them.
+class StepTable:
+    """The step function that each symbol stands for, and arithmetic that makes new ones.
 
     `constant` gives the value of an expression that must not vary, or ``None`` when it does.
     """
@@ -79,65 +79,69 @@ class Timeline:
     def __init__(self, constant: Callable[[sp.Expr], float | None]) -> None:
         self._constant = constant
         #: Those of the parameters that events set, and those that were `derived`.
-        self.steps: dict[sp.Symbol, Steps] = {}
+        self.functions: dict[sp.Symbol, StepFunction] = {}
         #: The symbols that were made here, with their first lasting values, by name.
         self.derived: dict[str, float] = {}
 
     def apply(self, function: Callable[..., float], arguments: Sequence[sp.Expr]) -> sp.Expr | None:
         """A function of constants and steps, as a number or a symbol; else ``None``."""
-        parts = [self.steps_of(argument) for argument in arguments]
+        parts = [self.function_of(argument) for argument in arguments]
         if None in parts:
             return None
         known = [part for part in parts if part]
-        moments = _merged(known)
+        moments = _all_moments(known)
         values = [float(function(*(part.at(moment) for part in known))) for moment in moments]
-        return self.symbol(Steps(moments, values))
+        return self.symbol(StepFunction(moments, values))
 
-    def in_order(self, values: Sequence[sp.Expr]) -> Sequence[sp.Expr]:
-        """Stand-ins without `CLOCK`, of which each compares with the next as the values do."""
-        if not any(value.has(CLOCK) for value in values):
+    def comparable(self, values: Sequence[sp.Expr]) -> Sequence[sp.Expr]:
+        """Expressions without `TIME`, of which each compares with the next as the values do."""
+        if not any(value.has(TIME) for value in values):
             return values
-        rises = (self._sign(after - before) for before, after in itertools.pairwise(values))
-        return list(itertools.accumulate(rises, initial=sp.S.Zero))
+        signs = (self._sign(after - before) for before, after in itertools.pairwise(values))
+        return list(itertools.accumulate(signs, initial=sp.S.Zero))
 
-    def steps_of(self, expression: sp.Expr) -> Steps | None:
-        """The course of an expression in constants and steps; ``None`` for anything else."""
-        if expression.has(CLOCK):
-            raise ModelError(CONTINUOUS)
-        if expression in self.steps:
-            return self.steps[expression]
-        moments = _merged(self.steps[x] for x in expression.free_symbols if x in self.steps)
+    def function_of(self, expression: sp.Expr) -> StepFunction | None:
+        """The step function of an expression in constants and steps; ``None`` for anything else."""
+        if expression.has(TIME):
+            raise ModelError(UNSUPPORTED_TIME)
+        if expression in self.functions:
+            return self.functions[expression]
+        moments = _all_moments(
+            self.functions[x] for x in expression.free_symbols if x in self.functions
+        )
         values = [self.value_at(moment, expression) for moment in moments]
-        return None if None in values else Steps(moments, [value or 0.0 for value in values])
+        return None if None in values else StepFunction(moments, [value or 0.0 for value in values])
 
     def value_at(self, moment: Moment, expression: sp.Expr) -> float | None:
         """The value of an expression in constants, steps and time; ``None`` for anything else."""
-        now = {x: self.steps[x].at(moment) for x in expression.free_symbols if x in self.steps}
-        now[CLOCK] = moment[0]
+        now = {
+            x: self.functions[x].at(moment) for x in expression.free_symbols if x in self.functions
+        }
+        now[TIME] = moment[0]
         return self._constant(expression.xreplace({x: sp.Float(now[x]) for x in now}))
 
-    def symbol(self, steps: Steps) -> sp.Expr:
-        """What stands for these steps in a formula."""
+    def symbol(self, steps: StepFunction) -> sp.Expr:
+        """What stands for a step function in a formula."""
         if len(set(steps.values)) == 1:
             return sp.Float(steps.values[0])
         symbol = sp.Symbol(f"<step {len(self.derived)}>")
-        self.steps[symbol], self.derived[symbol.name] = steps, steps.changes()[0]
+        self.functions[symbol], self.derived[symbol.name] = steps, steps.changes()[0]
         return symbol
 
     def _sign(self, difference: sp.Expr) -> sp.Expr:
-        if not difference.has(CLOCK):
+        if not difference.has(TIME):
             sign = self.apply(lambda value: (value > 0) - (value < 0), [difference])
             return difference if sign is None else sign
-        slope = self._constant(difference.diff(CLOCK))
-        offset = None if slope is None else self._constant(difference.xreplace({CLOCK: sp.S.Zero}))
+        slope = self._constant(difference.diff(TIME))
+        offset = None if slope is None else self._constant(difference.xreplace({TIME: sp.S.Zero}))
         if slope is None or offset is None:
-            raise ModelError(CONTINUOUS)
+            raise ModelError(UNSUPPORTED_TIME)
         if not slope or -offset / slope < 0:
             return sp.sign(offset)
         root, later = -offset / slope + 0.0, 1.0 if slope > 0 else -1.0
         signs = {START: -later, (root, False): 0.0, (root, True): later}
-        return self.symbol(Steps(list(signs), list(signs.values())))
+        return self.symbol(StepFunction(list(signs), list(signs.values())))
 
 
-def _merged(parts: Iterable[Steps]) -> list[Moment]:
+def _all_moments(parts: Iterable[StepFunction]) -> list[Moment]:
     return sorted({START}.union(*(part.moments for part in parts)))

@@ -10,9 +10,9 @@ from typing import Any
 import sympy as sp
 
 from calox._errors import ModelError
-from calox._extras.sbml.mathml import TIME, Converter, Formula, number
-from calox._extras.sbml.names import original_name, unused
-from calox._extras.sbml.timeline import CLOCK, Timeline
+from calox._extras.sbml.ids import original_name, unused
+from calox._extras.sbml.mathml import TIME_NAME, Converter, Formula, number
+from calox._extras.sbml.step_functions import TIME, StepTable
 from calox._model import NAME
 
 
@@ -31,7 +31,7 @@ def within(place: str) -> Iterator[None]:
         raise _Located(f"{place}: {error}") from None
 
 
-class Symbols:
+class SymbolTable:
     """Resolves ids, expanding rules and assignments, and collects the model's parameters."""
 
     def __init__(self, model: Any) -> None:
@@ -48,8 +48,8 @@ class Symbols:
         )
         self.rules = _by_id(model.getListOfRules())
         # SBML allows a rule or an initial assignment, but not both.
-        self._formulas = _by_id([*self.rules.values(), *model.getListOfInitialAssignments()])
-        for target in self._formulas:
+        self._assignments = _by_id([*self.rules.values(), *model.getListOfInitialAssignments()])
+        for target in self._assignments:
             if target not in self.elements or self.kind(target) == "reaction":
                 raise ModelError(f"a rule or initial assignment sets the unknown {target!r}")
         self._names = _readable_names(quantities)
@@ -57,13 +57,13 @@ class Symbols:
         self.parameters: dict[str, float] = {}
         #: Parameters that went into a number which the network cannot recompute.
         self.frozen: set[str] = set()
-        self._known: dict[tuple[str, bool], Formula] = {}
-        self._open: set[tuple[str, bool]] = set()
+        self._resolved: dict[tuple[str, bool], Formula] = {}
+        self._resolving: set[tuple[str, bool]] = set()
         self._locals: dict[tuple[str, str], str] = {}
-        self.timeline = Timeline(self.freeze)
-        self._converter = Converter(_by_id(model.getListOfFunctionDefinitions()), self.timeline)
+        self.steps = StepTable(self.freeze)
+        self._converter = Converter(_by_id(model.getListOfFunctionDefinitions()), self.steps)
         for parameter in model.getListOfParameters():
-            if parameter.getId() not in self._formulas and _has_value(parameter):
+            if parameter.getId() not in self._assignments and _has_value(parameter):
                 self.parameters[self.name(parameter.getId())] = parameter.getValue()
         targets = [
             assignment.getVariable()
@@ -87,21 +87,21 @@ class Symbols:
 
     def lookup(self, identifier: str, *, start: bool = False) -> Formula:
         """Return the meaning of an id in a formula: at any time, or else at the `start`."""
-        if identifier == TIME:
-            return Formula(sp.S.Zero if start else CLOCK)
+        if identifier == TIME_NAME:
+            return Formula(sp.S.Zero if start else TIME)
         if identifier not in self.elements:
             raise ModelError(f"{identifier!r} is not defined")
         key = (identifier, start)
-        if key not in self._known:
-            if key in self._open:
+        if key not in self._resolved:
+            if key in self._resolving:
                 raise ModelError(f"{identifier!r} is defined in terms of itself")
-            self._open.add(key)
+            self._resolving.add(key)
             try:
                 with within(f"{self.kind(identifier)} {identifier!r}"):
-                    self._known[key] = self._resolve(identifier, start)
+                    self._resolved[key] = self._resolve(identifier, start)
             finally:
-                self._open.remove(key)
-        return self._known[key]
+                self._resolving.remove(key)
+        return self._resolved[key]
 
     def formula(self, element: Any) -> sp.Expr:
         """Return the value of an element's math, at any time."""
@@ -110,11 +110,11 @@ class Symbols:
     def amount(self, species: str, *, start: bool = False) -> sp.Expr:
         """Return the amount of a species, whichever way formulas see it."""
         element = self.elements[species]
-        if start and species not in self._formulas and element.isSetInitialAmount():
+        if start and species not in self._assignments and element.isSetInitialAmount():
             return number(element.getInitialAmount())
-        return self.lookup(species, start=start).value * self.scale(element)
+        return self.lookup(species, start=start).value * self.amount_per_value(element)
 
-    def scale(self, species: Any) -> sp.Expr:
+    def amount_per_value(self, species: Any) -> sp.Expr:
         """Return the species' amount divided by its value in a formula."""
         compartment = self.elements.get(species.getCompartment())
         if species.getHasOnlySubstanceUnits() or (
@@ -160,10 +160,10 @@ class Symbols:
         if identifier in self.rules:
             return self._convert(self.rules[identifier], start)
         if kind == "species" and not start:
-            return Formula(sp.Symbol(self.name(identifier)) / self.scale(element))
+            return Formula(sp.Symbol(self.name(identifier)) / self.amount_per_value(element))
         is_scheduled = self.name(identifier) in self.scheduled
-        if identifier in self._formulas:
-            formula = self._convert(self._formulas[identifier], start=True)
+        if identifier in self._assignments:
+            formula = self._convert(self._assignments[identifier], start=True)
             if is_scheduled:
                 formula = Formula(number(self.freeze(formula.value) or 0.0))
             if kind != "parameter" or not formula.value.is_number:
@@ -174,7 +174,7 @@ class Symbols:
                 return Formula(number(self.parameters[self.name(identifier)]))
             return Formula(sp.Symbol(self.name(identifier)))
         if kind == "species" and element.isSetInitialAmount():
-            return Formula(number(element.getInitialAmount()) / self.scale(element))
+            return Formula(number(element.getInitialAmount()) / self.amount_per_value(element))
         if kind == "species" and element.isSetInitialConcentration():
             size = self._size(element) if element.getHasOnlySubstanceUnits() else 1
             return Formula(number(element.getInitialConcentration()) * size)

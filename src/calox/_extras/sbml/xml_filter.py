@@ -1,7 +1,8 @@
-"""The XML of a file, checked and pared down to what libSBML reads safely and rightly.
+"""A filter that checks a file's XML, and passes on only what libSBML reads safely and rightly.
 
-Notes, annotations and diagrams are cut out, so that no fault in them can block the model, and each
-``<cn>`` is written as a plain float. Every line keeps its number, for the sake of messages.
+Notes, annotations and the layout and render packages are left out, so that no fault in them can
+block the model, and each ``<cn>`` is written as a plain float. Every element keeps its line number,
+for the sake of messages.
 """
 
 import re
@@ -9,7 +10,7 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from calox._errors import ModelError
-from calox._extras.sbml.numerals import NUMERIC_ATTRIBUTES, check_attribute, read_cn
+from calox._extras.sbml.numbers import NUMERIC_ATTRIBUTES, check_attribute, read_cn
 
 # libSBML recurses over the XML, and a deep enough file ends the process.
 MAX_DEPTH = 200
@@ -17,11 +18,11 @@ MAX_DEPTH = 200
 MAX_TERMS = 5000
 
 _MATHML = "http://www.w3.org/1998/Math/MathML"
-_DIAGRAMS = re.compile(
+_LAYOUT_OR_RENDER = re.compile(
     r"http://www\.sbml\.org/sbml/level3/version\d+/(layout|render)/version\d+"
     r"|http://projects\.eml\.org/bcb/sbml/(render/)?level2"
 )
-_COMMENTARY = {"notes", "annotation", "annotation-xml", "listOfLayouts"}
+_LEFT_OUT = {"notes", "annotation", "annotation-xml", "listOfLayouts"}
 
 # These two meet only text that expat has found well-formed.
 _TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*>""")
@@ -39,15 +40,15 @@ class _Element:
     texts: list[str] = field(default_factory=lambda: [""])  # a <sep/> begins another
 
 
-def pared_down(text: str) -> str:
+def filter_xml(text: str) -> str:
     """Return the XML to hand to libSBML. Refuse what is unsafe, and what it would misread."""
     try:
-        return _Editor(text.encode()).edited()
+        return _Filter(text.encode()).edited()
     except expat.ExpatError as error:
         raise ModelError(f"not an SBML file, since it is not well-formed XML: {error}") from None
 
 
-class _Editor:
+class _Filter:
     def __init__(self, source: bytes) -> None:
         self.source = source
         self.output: list[bytes] = []
@@ -70,7 +71,7 @@ class _Editor:
         namespace, name, _ = _split(qualified)
         parent = self.open[-1] if self.open else None
         left_out = parent is not None and (
-            parent.left_out or name in _COMMENTARY or bool(_DIAGRAMS.fullmatch(namespace))
+            parent.left_out or name in _LEFT_OUT or bool(_LAYOUT_OR_RENDER.fullmatch(namespace))
         )
         line = self.parser.CurrentLineNumber
         element = _Element(namespace, name, attributes, line, self._tag(), left_out)
@@ -129,12 +130,12 @@ class _Editor:
         """Remove those that belong to diagrams, and those that say how a number was written."""
         unwanted = {"type", "base"} if element.name == "cn" else set()
         for namespace, name, prefix in map(_split, element.attributes):
-            if _DIAGRAMS.fullmatch(namespace):
+            if _LAYOUT_OR_RENDER.fullmatch(namespace):
                 unwanted.add(f"{prefix}:{name}")
 
         def kept(attribute: re.Match[str]) -> str:
             name, _, value = attribute.groups()
-            declares_diagrams = name.startswith("xmlns:") and _DIAGRAMS.fullmatch(value)
+            declares_diagrams = name.startswith("xmlns:") and _LAYOUT_OR_RENDER.fullmatch(value)
             return "" if name in unwanted or declares_diagrams else attribute[0]
 
         self._replace(*element.tag.span(), _ATTRIBUTE.sub(kept, element.tag[0].decode()))
@@ -180,6 +181,6 @@ def _check_root(root: _Element) -> None:
     for attribute, value in root.attributes.items():
         namespace, name, _ = _split(attribute)
         required = name == "required" and value.strip() in ("true", "1")
-        if required and not _DIAGRAMS.fullmatch(namespace):
+        if required and not _LAYOUT_OR_RENDER.fullmatch(namespace):
             package = re.sub(r".*/([^/]+)/version\d+$", r"\1", namespace)
             raise ModelError(f"calox does not support the required package {package!r}")

@@ -153,7 +153,7 @@ def read_level_2(folder, equation, law, mark):
 
 
 @pytest.mark.parametrize(
-    ("equation", "law", "halves"),
+    ("equation", "law", "split"),
     [
         ("-> B", "9 * (100 - B)", [900, 18]),
         ("B ->", "3 * B - 1", [6, 1]),
@@ -162,13 +162,11 @@ def read_level_2(folder, equation, law, mark):
         ("A -> 2 A", "A * (1 - A / 12)", [6, 3]),
     ],
 )
-def test_a_split_that_rests_on_the_default_of_level_2_warns(tmp_path, equation, law, halves):
+def test_a_split_that_rests_on_the_default_of_level_2_warns(tmp_path, equation, law, split):
     with pytest.warns(calox.ModelWarning, match='R1.*Level 2.*reversible="false"') as caught:
-        assert rates(read_level_2(tmp_path, equation, law, "")) == pytest.approx(halves)
+        assert rates(read_level_2(tmp_path, equation, law, "")) == pytest.approx(split)
     assert len(caught) == 1
-    assert rates(read_level_2(tmp_path, equation, law, 'reversible="true"')) == pytest.approx(
-        halves
-    )
+    assert rates(read_level_2(tmp_path, equation, law, 'reversible="true"')) == pytest.approx(split)
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
-"""Tell a net rate from a one-way rate, and split the first into its two directions.
+"""Splits a reversible kinetic law into its forward and backward rates.
 
 The noise of a reversible reaction is forward + backward, not forward - backward. A wrong split is
 as misleading as none, so a law is split only where its author wrote the difference, and only if
-each half stops when a species that it consumes runs out.
+each rate vanishes when a species that it consumes runs out.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,7 +17,7 @@ _GENERIC = 0.37  # any positive number that is unlikely to cancel another
 
 
 @dataclass(frozen=True)
-class Law:
+class KineticLaw:
     """A kinetic law with what its reaction consumes and makes, and the parameters' values."""
 
     formula: Formula
@@ -45,7 +45,7 @@ class Law:
         made = _excess(self.products, self.reactants).difference(placeholders)
         return bool(consumed and made)
 
-    def halves(self, fixed: Iterable[str] = ()) -> tuple[sp.Expr, sp.Expr] | None:
+    def split(self, fixed: Iterable[str] = ()) -> tuple[sp.Expr, sp.Expr] | None:
         """Return the forward and backward rates, if there is exactly one way to read them.
 
         A rate need not depend on the `fixed` species, which never run out.
@@ -54,22 +54,24 @@ class Law:
             _excess(self.reactants, self.products),
             _excess(self.products, self.reactants),
         )
-        readings = [
+        splits = [
             (forward, backward)
             for forward, backward in self._differences(self.formula)
-            if all(self._stops(forward, x) for x in consumed.difference(fixed))
-            and all(self._stops(backward, x) for x in made.difference(fixed))
-            and not any(self._stops(backward, x) for x in consumed.difference(self.products))
-            and not any(self._stops(forward, x) for x in made.difference(self.reactants))
+            if all(self._vanishes_without(forward, x) for x in consumed.difference(fixed))
+            and all(self._vanishes_without(backward, x) for x in made.difference(fixed))
+            and not any(
+                self._vanishes_without(backward, x) for x in consumed.difference(self.products)
+            )
+            and not any(self._vanishes_without(forward, x) for x in made.difference(self.reactants))
         ]
-        return readings[0] if len(readings) == 1 else None
+        return splits[0] if len(splits) == 1 else None
 
     def _differences(self, formula: Formula) -> Iterator[tuple[sp.Expr, sp.Expr]]:
         """Yield each way to write the formula as a - b at one of its outermost sums."""
-        gains = [term.value for term in formula.terms if self._sign(term) > 0]
-        losses = [-term.value for term in formula.terms if self._sign(term) < 0]
-        if gains and losses and not self._with_values(formula.value).is_number:
-            yield sp.Add(*gains), sp.Add(*losses)
+        added = [term.value for term in formula.terms if self._sign(term) > 0]
+        subtracted = [-term.value for term in formula.terms if self._sign(term) < 0]
+        if added and subtracted and not self._with_values(formula.value).is_number:
+            yield sp.Add(*added), sp.Add(*subtracted)
         for index, factor in enumerate(formula.factors):
             others = formula.factors[:index] + formula.factors[index + 1 :]
             for a, b in self._differences(factor):
@@ -84,7 +86,7 @@ class Law:
         values = [self._with_values(factor.value) for factor in term.factors or (term,)]
         return -1 if sum(bool(value.is_number and value.is_negative) for value in values) % 2 else 1
 
-    def _stops(self, rate: sp.Expr, species: str) -> bool:
+    def _vanishes_without(self, rate: sp.Expr, species: str) -> bool:
         try:
             return bool(self._with_values(rate).xreplace({sp.Symbol(species): sp.S.Zero}).is_zero)
         except ValueError:  # SymPy cannot take the maximum of 1/0 and a number

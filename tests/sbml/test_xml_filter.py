@@ -1,4 +1,4 @@
-"""Numbers are read exactly or refused, and a diagram has no say in whether a model is read."""
+"""Numbers are read exactly or refused, and a layout has no say in whether a model is read."""
 
 from decimal import Decimal
 
@@ -80,7 +80,7 @@ def test_every_float_survives_any_split_into_mantissa_and_exponent(tmp_path_fact
         ('<cn type="complex-cartesian">1<sep/>2</cn>', "complex-cartesian"),
     ],
 )
-def test_a_doubtful_number_is_refused_with_its_place(tmp_path, cn, message):
+def test_a_malformed_number_is_refused_with_its_place(tmp_path, cn, message):
     with pytest.raises(calox.ModelError, match=rf"line \d+, in reaction 'R1'.*{message}"):
         number(tmp_path, cn)
 
@@ -94,7 +94,7 @@ def test_a_doubtful_number_is_refused_with_its_place(tmp_path, cn, message):
         ('stoichiometry="1"', 'stoichiometry=""', "reaction 'R1'"),
     ],
 )
-def test_a_doubtful_attribute_is_refused_with_its_place(tmp_path, old, new, place):
+def test_a_malformed_attribute_is_refused_with_its_place(tmp_path, old, new, place):
     file = decay(tmp_path, level=2, version=4)
     name, value = new.split('"')[:2]
     message = f"line {line_of(file, old)}, in {place}: cannot read {name}'{value}'"
@@ -102,29 +102,29 @@ def test_a_doubtful_attribute_is_refused_with_its_place(tmp_path, old, new, plac
         read_edited(file, (old, new))
 
 
-def with_diagram(level, required):
-    """Edits that add a diagram with unknown elements, bad values and references to nothing."""
+def with_layout(level, required):
+    """Edits that add a layout with unknown elements, bad values and references to nothing."""
     namespaces = f'xmlns:l="{LAYOUT}"\n xmlns:r="{RENDER}" {required}'
-    diagram = """<l:listOfLayouts><r:listOfGlobalRenderInformation><r:unheardOf/>
+    layout = """<l:listOfLayouts><r:listOfGlobalRenderInformation><r:unheardOf/>
         </r:listOfGlobalRenderInformation><l:layout l:id="1 é" size="a>b">
         <l:dimensions l:width="2,5"/><l:speciesGlyph l:species="nobody"/>
         </l:layout></l:listOfLayouts>"""
     older = '<listOfLayouts xmlns="http://projects.eml.org/bcb/sbml/level2"><x/></listOfLayouts>'
     if level == 2:
-        diagram = f"<annotation>{diagram}{older}</annotation>"
+        layout = f"<annotation>{layout}{older}</annotation>"
     return [
         ("<sbml ", f"<sbml {namespaces} "),
-        ("<model>", f"<model>{diagram}"),
+        ("<model>", f"<model>{layout}"),
         ('<species id="A"', '<species r:objectRole="a" id="A"'),
     ]
 
 
 @pytest.mark.parametrize("required", ["", 'l:required="false"', 'l:required="true"'])
 @pytest.mark.parametrize(("level", "version"), [(2, 4), (3, 1)])
-def test_a_faulty_diagram_neither_blocks_a_model_nor_hides_its_faults(
+def test_a_faulty_layout_neither_blocks_a_model_nor_hides_its_faults(
     tmp_path, level, version, required
 ):
-    file, edits = decay(tmp_path, level=level, version=version), with_diagram(level, required)
+    file, edits = decay(tmp_path, level=level, version=version), with_layout(level, required)
     assert rates(read_edited(file, *edits)) == [3]
     line = line_of(file, 'id="B"') + sum(new.count("\n") for _, new in edits)
     with pytest.raises(calox.ModelError, match=f"invalid SBML at line {line}:.*colour"):
