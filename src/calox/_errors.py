@@ -6,7 +6,8 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import FrameType, ModuleType
 from typing import TypeAlias
 
@@ -31,6 +32,21 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "calox":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ModelWarning, stacklevel=level)
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Begin the message of any `ModelError` with the place at which it arose, named once."""
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{place}: " + str(error).removeprefix(f"{place}: ")) from None
+
+
+def shortened(items: Iterable[str], most: int, separator: str = ", ") -> str:
+    """The first `most` items as one text, with "..." in place of any others."""
+    listed = list(items)
+    return separator.join(listed[:most] + ["..."] * (len(listed) > most))
 
 
 def check_type(what: str, value: object, kind: type, advice: str = "") -> None:

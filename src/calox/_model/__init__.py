@@ -26,7 +26,7 @@ from calox._model.kinetics import Kinetics
 from calox._model.latex import latex
 from calox._model.network import MAX_REACTIONS, MAX_SPECIES, Network, check_model, reduce
 from calox._model.observables import formula_of, readout, taylor
-from calox._model.parsing import NAME, lookup, parse_rate
+from calox._model.parsing import NAME, lookup, parse_rate, unused_name
 from calox._model.reaction import (
     ONE_MOLECULE,
     FrozenMap,
@@ -106,5 +106,6 @@ __all__ = [
     "sink_species",
     "stages",
     "taylor",
+    "unused_name",
     "warn_of_shortage",
 ]

@@ -3,14 +3,13 @@
 import itertools
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
 
-from calox._errors import Floats, ModelError, check_number, check_type, warn
+from calox._errors import Floats, ModelError, check_number, check_type, shortened, warn, within
 from calox._model.conservation import Reduction, find_reduction
 from calox._model.ignored_reactants import ignored_reactants
 from calox._model.latex import latex
@@ -99,7 +98,7 @@ class Network(Stored):
 
         formulas = {}
         for name, formula in observables.items():
-            with _naming(f"observable {name!r}"):
+            with within(f"observable {name!r}"):
                 formulas[name] = self._formula(formula)
         vars(self).update(reactions=tuple(built), observables=FrozenMap(formulas))
         if message := ignored_reactants(self.reactions, self.species):
@@ -165,7 +164,7 @@ class Network(Stored):
     def _read(self, entry: Reaction | Sequence[Any]) -> list[Reaction]:
         """The one or two reactions of an entry, checked against the declared names."""
         if isinstance(entry, Reaction):
-            with _naming(f"reaction {entry.label}"):
+            with within(f"reaction {entry.label}"):
                 sides = self._side(entry.reactants), self._side(entry.products)
                 rate = self._formula(entry.rate)
                 return [replace(entry, reactants=sides[0], products=sides[1], rate=rate)]
@@ -174,7 +173,7 @@ class Network(Stored):
         equation, *rates = entry
         if len(rates) == 1 and isinstance(rates[0], tuple | list):
             rates = list(rates[0])
-        with _naming(f"reaction {equation[:200]!r}"):
+        with within(f"reaction {equation[:200]!r}"):
             name, left, right, reversible = parse_equation(equation)
             if len(rates) != 1 + reversible:
                 needed = "two rates, forward and backward" if reversible else "one rate"
@@ -204,7 +203,7 @@ class Network(Stored):
         """A formula in plain symbols that every method can handle, from text, number or SymPy."""
         names = [*self.initial, *self.parameters]
         if isinstance(given, str):
-            with _naming(f"in {given[:200]!r}"):
+            with within(f"in {given[:200]!r}"):
                 formula = parse_rate(given, names)
         elif isinstance(given, sp.Expr):
             formula = given
@@ -242,9 +241,7 @@ class Network(Stored):
         return f"<Network of {len(self.reactions)} reactions in {species}{changing}>"
 
     def _schedule_summary(self) -> str:
-        times = [f"{time:g}" for time in self.schedule]
-        listed = times if len(times) <= 4 else [*times[:2], "...", times[-1]]
-        return f"changed at t = {', '.join(listed)}"
+        return "changed at t = " + shortened((f"{time:g}" for time in self.schedule), 4)
 
     def _repr_latex_(self) -> str:
         def side(amounts: Mapping[str, Any]) -> str:
@@ -285,14 +282,6 @@ def reduce(model: Network) -> Reduction:
     zeros = frozenset(name for name, value in model.parameters.items() if value == 0)
     zeros -= {name for changes in model.schedule.values() for name in changes if changes[name]}
     return find_reduction(model.reactions, model.species, zeros)
-
-
-@contextmanager
-def _naming(culprit: str) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        raise ModelError(f"{culprit}: {error}") from None
 
 
 def _check_names(**groups: Iterable[str]) -> None:

@@ -5,7 +5,7 @@ import keyword
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 
 import sympy as sp
 
@@ -63,6 +63,13 @@ def lookup(kind: str, name: object, declared: Iterable[str]) -> str:
             if canonical(candidate) == canonical(name):
                 return candidate
     raise unknown_name(kind, name, declared)
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """`name`, with as many underscores appended as it needs to be new."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def parse_equation(text: str) -> tuple[str, dict[str, sp.Rational], dict[str, sp.Rational], bool]:

@@ -6,7 +6,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from calox._errors import ModelError, require_extra
+from calox._errors import ModelError, require_extra, shortened
+from calox._extras.sbml.ids import label
 from calox._extras.sbml.xml_filter import filter_xml
 from calox._model import MAX_REACTIONS, MAX_SPECIES
 
@@ -102,9 +103,8 @@ def _unsupported(model: Any) -> list[str]:
             and {law.getTimeUnits(), law.getSubstanceUnits()} - {"", "time", "substance"}
         ],
     }
-    return [f"{feature} ({_places(found[feature])})" for feature in found if found[feature]]
-
-
-def _places(elements: list[Any]) -> str:
-    names = [element.getId() or f"line {element.getLine()}" for element in elements]
-    return ", ".join(names[:5] + ["..."] * (len(names) > 5))
+    return [
+        f"{feature} ({shortened(map(label, elements), 5)})"
+        for feature, elements in found.items()
+        if elements
+    ]

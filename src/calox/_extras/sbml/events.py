@@ -2,12 +2,12 @@
 
 import itertools
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import sympy as sp
 
-from calox._errors import ModelError
+from calox._errors import ModelError, within
+from calox._extras.sbml.ids import label
 from calox._extras.sbml.step_functions import START, Moment, StepFunction
 from calox._extras.sbml.symbol_table import SymbolTable
 
@@ -16,7 +16,7 @@ def read_events(model: Any, symbols: SymbolTable) -> dict[float, dict[str, float
     """Return the changes at each time. From then on, formulas may branch on what events set."""
     firings: dict[Moment, list[Any]] = {}
     for event in model.getListOfEvents():
-        with _refusing(event):
+        with within(_refusal(event)):
             for moment in _trigger_moments(event, symbols):
                 firings.setdefault(moment, []).append(event)
 
@@ -35,16 +35,11 @@ def read_events(model: Any, symbols: SymbolTable) -> dict[float, dict[str, float
     return schedule
 
 
-@contextmanager
-def _refusing(event: Any) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        name = event.getId() or f"line {event.getLine()}"
-        raise ModelError(
-            f"calox does not support events ({name}) other than those that set parameters or "
-            f"species to fixed values at fixed times: {error}"
-        ) from None
+def _refusal(event: Any) -> str:
+    return (
+        f"calox does not support events ({label(event)}) other than those that set parameters or "
+        "species to fixed values at fixed times"
+    )
 
 
 def _trigger_moments(event: Any, symbols: SymbolTable) -> list[Moment]:
@@ -54,10 +49,8 @@ def _trigger_moments(event: Any, symbols: SymbolTable) -> list[Moment]:
         return []
     if delay is not None and delay.isSetMath() and symbols.freeze(symbols.formula(delay)) != 0:
         raise ModelError("it has a delay")
-    try:
+    with within("in its trigger"):
         steps = symbols.steps.function_of(symbols.formula(trigger))
-    except ModelError as error:
-        raise ModelError(f"in its trigger, {error}") from None
     if steps is None:
         raise ModelError("its trigger depends on more than the time")
     transitions = itertools.pairwise([trigger.getInitialValue(), *steps.values])
@@ -75,11 +68,11 @@ def _changes(
     known = {sp.Symbol(name): sp.Float(value) for name, value in current.items()}
     assignments = []
     for event in events:
-        with _refusing(event):
+        with within(_refusal(event)):
             assignments += [(event, *pair) for pair in _assignments(event, symbols)]
     changes: dict[str, float] = {}
     for event, name, formula in assignments:
-        with _refusing(event):
+        with within(_refusal(event)):
             value = symbols.steps.value_at(moment, formula.xreplace(known))
             if value is None:
                 raise ModelError(f"the value that it gives {name!r} depends on a species")

@@ -1,7 +1,6 @@
 """SBML ids are ASCII words. Any other name travels in the ``name`` attribute beside its id."""
 
 import re
-from collections.abc import Container
 from typing import Any
 
 
@@ -11,15 +10,13 @@ def sbml_id(name: str) -> str:
     return re.sub(r"\W|^(?=\d)", "_", spelt)
 
 
-def unused(name: str, taken: Container[str]) -> str:
-    """Return `name`, with as many underscores appended as it needs to be new."""
-    while name in taken:
-        name += "_"
-    return name
-
-
 def original_name(element: Any) -> str:
     """Return the element's name if `sbml_id` made its id from that name, otherwise the id."""
     identifier: str = element.getId()
     name: str = element.getName()
     return name if name and sbml_id(name).rstrip("_") == identifier.rstrip("_") else identifier
+
+
+def label(element: Any) -> str:
+    """Return what a message calls an element: its id, or else its line."""
+    return element.getId() or f"line {element.getLine()}"

@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from calox._errors import ModelError
+from calox._errors import ModelError, within
 from calox._extras.sbml.document import import_libsbml
 from calox._extras.sbml.step_functions import TIME, StepFunction, StepTable, guard_piece
 from calox._extras.sbml.xml_filter import MAX_TERMS
@@ -201,10 +201,8 @@ class Converter:
         """Return the child that applies from each time on, which must not depend on the state."""
         conditions: dict[int, StepFunction] = {}
         for piece in range(0, len(children) - 1, 2):
-            try:
+            with within("in a piecewise condition"):
                 holds = self._steps.function_of(self.convert(children[piece + 1], scope).value)
-            except ModelError as error:
-                raise ModelError(f"in a piecewise condition, {error}") from None
             if holds is None:
                 raise ModelError("calox does not support a piecewise condition on a species")
             conditions[piece] = holds

@@ -9,14 +9,14 @@ from typing import Any
 
 import sympy as sp
 
-from calox._errors import ModelError, ModelWarning, warn
+from calox._errors import ModelError, ModelWarning, warn, within
 from calox._extras.sbml.document import check_path, import_libsbml, load
 from calox._extras.sbml.events import read_events
-from calox._extras.sbml.ids import original_name, unused
+from calox._extras.sbml.ids import original_name
 from calox._extras.sbml.mathml import number
 from calox._extras.sbml.reversible_laws import KineticLaw
 from calox._extras.sbml.step_functions import TIME, UNSUPPORTED_TIME, is_exponential_in_time
-from calox._extras.sbml.symbol_table import SymbolTable, within
+from calox._extras.sbml.symbol_table import SymbolTable
 from calox._model import CLOCK_REACTION, Network, Reaction
 
 
@@ -45,11 +45,10 @@ def read_sbml(path: str | os.PathLike[str]) -> Network:
     """
     path = check_path(path)
     try:
-        document = load(path)
-        reader = _Reader(document.getModel())
-        network = reader.network()
-    except ModelError as error:
-        raise ModelError(f"{path.name}: {error}") from None
+        with within(path.name):
+            document = load(path)
+            reader = _Reader(document.getModel())
+            network = reader.network()
     except RecursionError:
         raise ModelError(f"{path.name}: its rules or functions are nested too deeply") from None
     for message in reader.messages:
@@ -100,7 +99,7 @@ class _Reader:
             for time, value in changes.items():
                 schedule.setdefault(time, {})[name] = value
         if has_clock:
-            clock = self._unused("time")
+            clock = symbols.new_name("time")
             values[TIME], initial[clock] = sp.Symbol(clock), 0.0
             reactions.append(Reaction({}, {clock: 1}, sp.S.One, CLOCK_REACTION))
         with warnings.catch_warnings(record=True) as caught:
@@ -132,10 +131,7 @@ class _Reader:
         """Name a new parameter for each step in time that the formulas hold."""
         held = set().union(*(formula.free_symbols for formula in formulas))
         steps = [x for x in map(sp.Symbol, self.symbols.steps.derived) if x in held]
-        return {x: self._unused(f"step_{k}") for k, x in enumerate(steps, start=1)}
-
-    def _unused(self, name: str) -> str:
-        return unused(name, self.symbols.elements.keys() | self.symbols.parameters.keys())
+        return {x: self.symbols.new_name(f"step_{k}") for k, x in enumerate(steps, start=1)}
 
     def _reactions(self, element: Any) -> Iterator[Reaction]:
         """Yield the directions in which an SBML reaction runs."""

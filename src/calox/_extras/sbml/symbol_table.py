@@ -2,33 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import sympy as sp
 
-from calox._errors import ModelError
-from calox._extras.sbml.ids import original_name, unused
+from calox._errors import ModelError, within
+from calox._extras.sbml.ids import original_name
 from calox._extras.sbml.mathml import TIME_NAME, Converter, Formula, number
 from calox._extras.sbml.step_functions import TIME, StepTable
-from calox._model import NAME
-
-
-class _Located(ModelError):
-    """An error that already says where it arose."""
-
-
-@contextmanager
-def within(place: str) -> Iterator[None]:
-    """Add `place` to an error, unless it has a more exact place already."""
-    try:
-        yield
-    except _Located:
-        raise
-    except ModelError as error:
-        raise _Located(f"{place}: {error}") from None
+from calox._model import NAME, unused_name
 
 
 class SymbolTable:
@@ -58,7 +42,7 @@ class SymbolTable:
         #: Parameters that went into a number which the network cannot recompute.
         self.frozen: set[str] = set()
         self._resolved: dict[tuple[str, bool], Formula] = {}
-        self._resolving: set[tuple[str, bool]] = set()
+        self._begun: set[tuple[str, bool]] = set()
         self._locals: dict[tuple[str, str], str] = {}
         self.steps = StepTable(self.freeze)
         self._converter = Converter(_by_id(model.getListOfFunctionDefinitions()), self.steps)
@@ -80,6 +64,10 @@ class SymbolTable:
         """Return the name that an id has in the network."""
         return self._names.get(identifier, identifier)
 
+    def new_name(self, wanted: str) -> str:
+        """Return a name like `wanted` that no element or parameter has."""
+        return unused_name(wanted, self.elements.keys() | self.parameters.keys())
+
     def kind(self, identifier: str) -> str:
         """Return "species", "compartment" and so on, or "" for an unknown id."""
         element = self.elements.get(identifier)
@@ -93,14 +81,11 @@ class SymbolTable:
             raise ModelError(f"{identifier!r} is not defined")
         key = (identifier, start)
         if key not in self._resolved:
-            if key in self._resolving:
+            if key in self._begun:
                 raise ModelError(f"{identifier!r} is defined in terms of itself")
-            self._resolving.add(key)
-            try:
-                with within(f"{self.kind(identifier)} {identifier!r}"):
-                    self._resolved[key] = self._resolve(identifier, start)
-            finally:
-                self._resolving.remove(key)
+            self._begun.add(key)
+            with within(f"{self.kind(identifier)} {identifier!r}"):
+                self._resolved[key] = self._resolve(identifier, start)
         return self._resolved[key]
 
     def formula(self, element: Any) -> sp.Expr:
@@ -207,8 +192,7 @@ class SymbolTable:
                 raise ModelError(f"its local parameter {identifier!r} has no finite value")
             key = (reaction.getId(), identifier)
             if key not in self._locals:
-                taken = self.elements.keys() | self.parameters.keys()
-                self._locals[key] = unused("_".join(key), taken)
+                self._locals[key] = self.new_name("_".join(key))
                 self.parameters[self._locals[key]] = local[identifier].getValue()
             return Formula(sp.Symbol(self._locals[key]))
 

@@ -13,7 +13,7 @@ import sympy as sp
 
 from calox._errors import check_volume
 from calox._extras.sbml.document import check_path, import_libsbml
-from calox._extras.sbml.ids import sbml_id, unused
+from calox._extras.sbml.ids import sbml_id
 from calox._model import (
     Network,
     Reaction,
@@ -21,6 +21,7 @@ from calox._model import (
     initial_counts,
     reactant_monomial,
     scheduled_counts,
+    unused_name,
 )
 
 _NODE_TYPES = {
@@ -173,7 +174,7 @@ class _Writer:
             reference.setConstant(True)
 
     def _new_id(self, name: str) -> str:
-        identifier = unused(sbml_id(name), self.taken)
+        identifier = unused_name(sbml_id(name), self.taken)
         self.taken.add(identifier)
         return identifier
 
