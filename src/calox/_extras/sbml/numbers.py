@@ -31,7 +31,7 @@ def read_cn(parts: list[str], attributes: Mapping[str, str]) -> float:
         raise ModelError(f"SBML has no numbers of type {kind!r}")
     if len(parts) > (2 if kind in ("rational", "e-notation") else 1):
         raise ModelError(f"it has too many parts for the type {kind!r}")
-    value, *second = (_exact(part.strip()) for part in parts)
+    value, *second = map(_exact, parts)
     if kind in ("integer", "rational"):
         value = Fraction(_whole(value))
     if second and kind == "rational":
