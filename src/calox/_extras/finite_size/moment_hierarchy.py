@@ -138,7 +138,9 @@ def expand(lna: LinearNoise) -> Hierarchy:
     covariance = inverse @ lna.covariance[np.ix_(independent, independent)] @ inverse.T
 
     rates, jacobian, hessians, third_derivatives = _rate_derivatives(lna)
-    mass_action, mass_action_jacobian = _mass_action_shifts(lna)
+    # A rate from `mass_action` has a 1/V term of its own.
+    corrections = Kinetics(lna.model, map(rate_correction, lna.model.reactions))
+    mass_action, mass_action_jacobian = taylor(corrections, finite_state(lna)[0], 1, [])
     # The 1/V term of each rate, averaged over the fluctuations.
     rate_shift = mass_action + np.tensordot(hessians, finite_state(lna)[1]) / 2
     gradients = jacobian @ basis
@@ -173,15 +175,6 @@ def _rate_derivatives(lna: LinearNoise) -> list[Floats]:
         tensors = taylor(kinetics, point, 3, [f"the rate of reaction {r.label}" for r in reactions])
         batches.append([*tensors[:3], np.tensordot(tensors[3], covariance)])
     return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
-
-
-def _mass_action_shifts(lna: LinearNoise) -> list[Floats]:
-    """The 1/V term of the rates themselves, which `mass_action` has, and its Jacobian."""
-    model = lna.model
-    if not any(reaction.mass_action for reaction in model.reactions):
-        return [np.zeros(len(model.reactions)), np.zeros(model.stoichiometry.T.shape)]
-    kinetics = Kinetics(model, map(rate_correction, model.reactions))
-    return taylor(kinetics, finite_state(lna)[0], 1, [])
 
 
 def _solve_sylvester(drift: Complex, source: Complex, s: Any) -> Complex:

@@ -51,15 +51,15 @@ def load(path: Path) -> Any:
         if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and error.getErrorId() not in _HARMLESS:
             message = " ".join(error.getMessage().split())
             raise ModelError(f"invalid SBML at line {error.getLine()}: {message}")
-    if document.getModel() is None:
+    if (model := document.getModel()) is None:
         raise ModelError("the file holds no model")
     for kind, count, limit in (
-        ("species", document.getModel().getNumSpecies(), MAX_SPECIES),
-        ("reactions", document.getModel().getNumReactions(), MAX_REACTIONS),
+        ("species", model.getNumSpecies(), MAX_SPECIES),
+        ("reactions", model.getNumReactions(), MAX_REACTIONS),
     ):
         if count > limit:
             raise ModelError(f"the model has {count} {kind}; the limit is {limit}")
-    if features := _unsupported(document.getModel()):
+    if features := _unsupported(model):
         raise ModelError("calox does not support " + "; ".join(features))
     return document
 

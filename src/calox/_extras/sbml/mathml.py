@@ -2,7 +2,8 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
@@ -47,28 +48,36 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return base**exponent
 
 
-def _chain(compare: Callable[[float, float], bool]) -> Callable[..., bool]:
-    return lambda *values: all(compare(a, b) for a, b in pairwise(values))
+def _holds(compare: Callable[[float, float], bool], *values: float) -> bool:
+    return all(compare(a, b) for a, b in pairwise(values))
 
 
-# Keys are libSBML's node types, without "AST_" and "FUNCTION_".
+# Keys are libSBML's node types, without the prefixes that `_node_kinds` removes.
 _SMOOTH: dict[str, Callable[..., sp.Expr]] = {
     "POWER": _power,
     "ROOT": lambda degree, x: _power(x, 1 / degree),
-    "EXP": lambda x: sp.exp(x),
+    "EXP": sp.exp,
     "LN": lambda x: sp.log(x),
     "LOG": lambda base, x: sp.log(x) / sp.log(base),
-    "SIN": lambda x: sp.sin(x),
-    "COS": lambda x: sp.cos(x),
+    "SIN": sp.sin,
+    "COS": sp.cos,
     "TAN": lambda x: sp.sin(x) / sp.cos(x),
     "SINH": lambda x: (sp.exp(x) - sp.exp(-x)) / 2,
     "COSH": lambda x: (sp.exp(x) + sp.exp(-x)) / 2,
-    "TANH": lambda x: sp.tanh(x),
+    "TANH": sp.tanh,
     "ABS": lambda x: sp.Max(x, -x),
     "MIN": sp.Min,
     "MAX": sp.Max,
     "CONSTANT_PI": lambda: number(math.pi),
     "CONSTANT_E": lambda: number(math.e),
+}
+_RELATIONS = {
+    "EQ": operator.eq,
+    "NEQ": operator.ne,
+    "LT": operator.lt,
+    "LEQ": operator.le,
+    "GT": operator.gt,
+    "GEQ": operator.ge,
 }
 _OF_STEP_FUNCTIONS: dict[str, Callable[..., float]] = {
     "FLOOR": math.floor,
@@ -79,21 +88,13 @@ _OF_STEP_FUNCTIONS: dict[str, Callable[..., float]] = {
     "ARCTAN": math.atan,
     "CONSTANT_TRUE": lambda: True,
     "CONSTANT_FALSE": lambda: False,
-    "LOGICAL_NOT": operator.not_,
-    "LOGICAL_AND": lambda *values: all(values),
-    "LOGICAL_OR": lambda *values: any(values),
-    "LOGICAL_XOR": lambda *values: sum(map(bool, values)) % 2,
-    "RELATIONAL_EQ": _chain(operator.eq),
-    "RELATIONAL_NEQ": _chain(operator.ne),
-    "RELATIONAL_LT": _chain(operator.lt),
-    "RELATIONAL_LEQ": _chain(operator.le),
-    "RELATIONAL_GT": _chain(operator.gt),
-    "RELATIONAL_GEQ": _chain(operator.ge),
+    "NOT": operator.not_,
+    "AND": lambda *values: all(values),
+    "OR": lambda *values: any(values),
+    "XOR": lambda *values: sum(map(bool, values)) % 2,
+    **{kind: partial(_holds, compare) for kind, compare in _RELATIONS.items()},
 }
 _REFUSED = {"DELAY": "delays", "RATE_OF": "rateOf"}
-
-#: The name under which a scope is asked for the time symbol.
-TIME_NAME = TIME.name
 
 Scope = Callable[[str], Formula]
 
@@ -104,7 +105,6 @@ class Converter:
     def __init__(self, functions: Mapping[str, Any], steps: StepTable) -> None:
         self._functions = functions
         self._steps = steps
-        self._kinds = _node_kinds()
         self._calls: list[str] = []
         self._visited = 0
 
@@ -113,20 +113,20 @@ class Converter:
         if node is None:
             raise ModelError("its formula is missing")
         self._visited = self._visited + 1 if self._calls else 0
-        kind = self._kinds.get(node.getType(), "UNKNOWN")
+        kind = _node_kinds().get(node.getType(), "UNKNOWN")
         try:
             formula = self._convert(node, kind, scope)
         except ModelError:
             raise
         except (ArithmeticError, TypeError, ValueError) as error:
-            raise ModelError(f"{_mathml_name(kind)!r} cannot take its arguments: {error}") from None
+            raise ModelError(f"{kind.lower()!r} cannot take its arguments: {error}") from None
         if max(formula.size, self._visited) > MAX_TERMS:
             raise ModelError(f"its formula is too large: over {MAX_TERMS} terms when written out")
         return formula
 
     def _convert(self, node: Any, kind: str, scope: Scope) -> Formula:
         if kind in ("NAME", "NAME_TIME"):
-            return scope(node.getName() if kind == "NAME" else TIME_NAME)
+            return scope(node.getName() if kind == "NAME" else TIME.name)
         if kind in ("REAL", "INTEGER", "NAME_AVOGADRO"):  # an integer is an implied base or degree
             return Formula(number(node.getValue()))
         if kind in _REFUSED:
@@ -138,7 +138,7 @@ class Converter:
         if kind == "FUNCTION":
             return self._call(node.getName(), arguments, scope)
         if kind in ("PLUS", "MINUS"):
-            return self._sum(kind, children, arguments)
+            return _sum(self._terms(kind, children, arguments))
         if kind == "TIMES":
             return _product(*arguments)
         if kind == "DIVIDE":
@@ -148,31 +148,28 @@ class Converter:
             return _product(numerator, Formula(1 / denominator.value, denominator.size))
         values = [argument.value for argument in arguments]
         if kind in _SMOOTH:
-            result = _SMOOTH[kind](*values)
             # Some functions repeat their argument.
             size = (1 + (kind in ("ABS", "TAN", "SINH", "COSH"))) * _size(arguments)
-            return Formula(number(float(result)) if result.is_number else result, size)
+            return _leaf(_SMOOTH[kind](*values), size)
         if kind not in _OF_STEP_FUNCTIONS:
-            raise ModelError(f"calox does not support the function {_mathml_name(kind)!r}")
-        given = self._steps.comparable(values) if kind.startswith("RELATIONAL") else values
+            raise ModelError(f"calox does not support the function {kind.lower()!r}")
+        given = self._steps.comparable(values) if kind in _RELATIONS else values
         if (result := self._steps.apply(_OF_STEP_FUNCTIONS[kind], given)) is None:
-            raise ModelError(f"calox does not support {_mathml_name(kind)!r} of a species")
-        return _plain(result)
+            raise ModelError(f"calox does not support {kind.lower()!r} of a species")
+        return _leaf(result)
 
-    def _sum(self, kind: str, children: list[Any], arguments: list[Formula]) -> Formula:
+    def _terms(self, kind: str, children: list[Any], arguments: list[Formula]) -> list[Formula]:
         if kind == "MINUS" and len(arguments) not in (1, 2):
             raise ValueError("it needs one or two")
         terms: list[Formula] = []
         for index, (child, argument) in enumerate(zip(children, arguments, strict=True)):
             if kind == "MINUS" and index == len(arguments) - 1:
                 terms.append(_product(Formula(sp.Integer(-1), 0), argument))
-            elif argument.terms and self._kinds.get(child.getType()) in ("PLUS", "MINUS"):
+            elif argument.terms and _node_kinds().get(child.getType()) in ("PLUS", "MINUS"):
                 terms += argument.terms  # a - b - c is one sum; a named sum stays one term
             else:
                 terms.append(argument)
-        if len(terms) == 1:
-            return terms[0]
-        return Formula(sp.Add(*(term.value for term in terms)), _size(terms), tuple(terms))
+        return terms
 
     def _piecewise(self, children: list[Any], scope: Scope) -> Formula:
         """Return the piece that applies, or each piece times a switch that is 1 while it does."""
@@ -182,7 +179,7 @@ class Converter:
             return pieces.popitem()[1]
 
         def switch(values: list[float]) -> Formula:
-            return _plain(self._steps.symbol(StepFunction([(t, False) for t in choices], values)))
+            return _leaf(self._steps.symbol(StepFunction([(t, False) for t in choices], values)))
 
         if all(piece.value.is_number for piece in pieces.values()):
             return switch([float(pieces[k].value) for k in choices.values()])
@@ -193,9 +190,7 @@ class Converter:
                 off = switch([float(k != chosen) for chosen in choices.values()])
                 finite = _rewritten(piece, partial(guard_piece, on.value, off.value))
                 terms += [_product(on, term) for term in finite.terms or (finite,)]
-        if len(terms) == 1:
-            return terms[0]
-        return Formula(sp.Add(*(term.value for term in terms)), _size(terms), tuple(terms))
+        return _sum(terms)
 
     def _choices(self, children: list[Any], scope: Scope) -> dict[float, int]:
         """Return the child that applies from each time on, which must not depend on the state."""
@@ -229,23 +224,22 @@ class Converter:
         bound = dict(zip(names, arguments, strict=True))
 
         def inner(symbol: str) -> Formula:
-            if symbol == TIME_NAME:
-                return scope(TIME_NAME)
+            if symbol == TIME.name:
+                return scope(TIME.name)
             if symbol not in bound:
                 raise ModelError(f"{symbol!r} is not an argument of the function {name!r}")
             return bound[symbol]
 
         self._calls.append(name)
-        try:
-            return self.convert(definition.getBody(), inner)
-        finally:
-            self._calls.pop()
+        body = self.convert(definition.getBody(), inner)
+        self._calls.pop()
+        return body
 
 
 @cache
 def _node_kinds() -> dict[int, str]:
     return {
-        code: name.removeprefix("AST_").removeprefix("FUNCTION_")
+        code: re.sub("^AST_(FUNCTION_|RELATIONAL_|LOGICAL_)?", "", name)
         for name, code in vars(import_libsbml()).items()
         if name.startswith("AST_") and isinstance(code, int)
     }
@@ -261,8 +255,9 @@ def _children(node: Any, flatten: bool) -> list[Any]:
         node = children.pop(0)
 
 
-def _plain(value: sp.Expr) -> Formula:
-    return Formula(number(float(value)) if value.is_number else value)
+def _leaf(value: sp.Expr, size: int = 1) -> Formula:
+    """A formula with no terms or factors, evaluated if it is a constant."""
+    return Formula(number(float(value)) if value.is_number else value, size)
 
 
 def _rewritten(formula: Formula, rewrite: Callable[[sp.Expr], sp.Expr]) -> Formula:
@@ -273,14 +268,16 @@ def _rewritten(formula: Formula, rewrite: Callable[[sp.Expr], sp.Expr]) -> Formu
     return Formula(rewrite(formula.value), formula.size, terms, factors)
 
 
+def _sum(terms: list[Formula]) -> Formula:
+    if len(terms) == 1:
+        return terms[0]
+    return Formula(sp.Add(*(term.value for term in terms)), _size(terms), tuple(terms))
+
+
 def _product(*parts: Formula) -> Formula:
     factors = tuple(factor for part in parts for factor in part.factors or (part,))
     return Formula(sp.Mul(*(part.value for part in parts)), _size(parts), factors=factors)
 
 
-def _size(parts: list[Formula] | tuple[Formula, ...]) -> int:
+def _size(parts: Iterable[Formula]) -> int:
     return 1 + sum(part.size for part in parts)
-
-
-def _mathml_name(kind: str) -> str:
-    return kind.removeprefix("RELATIONAL_").removeprefix("LOGICAL_").lower()

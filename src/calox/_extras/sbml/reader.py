@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from calox._errors import ModelError, ModelWarning, warn, within
-from calox._extras.sbml.document import check_path, import_libsbml, load
+from calox._extras.sbml.document import check_path, load
 from calox._extras.sbml.events import read_events
 from calox._extras.sbml.ids import original_name
 from calox._extras.sbml.mathml import number
@@ -204,7 +204,7 @@ class _Reader:
 
     def _check_substance_units(self) -> None:
         """One volume cannot turn both millimoles and micromoles into molecules."""
-        species_by_unit: dict[tuple[tuple[str, float, str], ...], str] = {}
+        species_by_unit: dict[str, str] = {}
         for species in self.species:
             name = species.getSubstanceUnits() or self.model.getSubstanceUnits()
             if not name and self.model.getLevel() == 2:
@@ -217,18 +217,12 @@ class _Reader:
                 "substance; the mean field is right, but no one volume gives the noise of them all"
             )
 
-    def _unit(self, name: str) -> tuple[tuple[str, float, str], ...]:
+    def _unit(self, name: str) -> str:
+        """A unit as libSBML prints it, such as "(0.001 mole)^1"."""
         definition = self.model.getUnitDefinition(name)
         if definition is None:
-            return (("mole" if name == "substance" else name, 1.0, "1"),)
-        return tuple(
-            (
-                import_libsbml().UnitKind_toString(unit.getKind()),
-                unit.getExponentAsDouble(),
-                f"{unit.getMultiplier() * float(f'1e{unit.getScale()}'):g}",
-            )
-            for unit in definition.getListOfUnits()
-        )
+            return f"(1 {'mole' if name == 'substance' else name})^1"
+        return str(definition.printUnits(definition, True))
 
 
 def _states_reversibility(reaction: Any) -> bool:

@@ -50,10 +50,8 @@ class KineticLaw:
 
         A rate need not depend on the `fixed` species, which never run out.
         """
-        consumed, made = (
-            _excess(self.reactants, self.products),
-            _excess(self.products, self.reactants),
-        )
+        consumed = _excess(self.reactants, self.products)
+        made = _excess(self.products, self.reactants)
         splits = [
             (forward, backward)
             for forward, backward in self._differences(self.formula)

@@ -1,5 +1,6 @@
 """What each id of an SBML model stands for, in terms of species' amounts and parameters."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -10,7 +11,7 @@ import sympy as sp
 
 from calox._errors import ModelError, within
 from calox._extras.sbml.ids import original_name
-from calox._extras.sbml.mathml import TIME_NAME, Converter, Formula, number
+from calox._extras.sbml.mathml import Converter, Formula, number
 from calox._extras.sbml.step_functions import TIME, StepTable
 from calox._model import NAME, unused_name
 
@@ -75,7 +76,7 @@ class SymbolTable:
 
     def lookup(self, identifier: str, *, start: bool = False) -> Formula:
         """Return the meaning of an id in a formula: at any time, or else at the `start`."""
-        if identifier == TIME_NAME:
+        if identifier == TIME.name:
             return Formula(sp.S.Zero if start else TIME)
         if identifier not in self.elements:
             raise ModelError(f"{identifier!r} is not defined")
@@ -101,15 +102,11 @@ class SymbolTable:
 
     def amount_per_value(self, species: Any) -> sp.Expr:
         """Return the species' amount divided by its value in a formula."""
-        compartment = self.elements.get(species.getCompartment())
-        if species.getHasOnlySubstanceUnits() or (
-            self.kind(species.getCompartment()) == "compartment"
-            and compartment is not None
-            and compartment.getSpatialDimensionsAsDouble() == 0
-            and not compartment.isSetSize()
-        ):
+        if species.getHasOnlySubstanceUnits():
             return sp.S.One
-        return self._size(species)
+        compartment = self._compartment(species)
+        is_point = compartment.getSpatialDimensionsAsDouble() == 0 and not compartment.isSetSize()
+        return sp.S.One if is_point else self._size(species)
 
     def stoichiometry(self, reference: Any) -> float:
         """Return the stoichiometry of a species reference, which must be constant."""
@@ -141,23 +138,26 @@ class SymbolTable:
         return value
 
     def _resolve(self, identifier: str, start: bool) -> Formula:
-        element, kind = self.elements[identifier], self.kind(identifier)
+        element, kind, name = (
+            self.elements[identifier],
+            self.kind(identifier),
+            self.name(identifier),
+        )
         if identifier in self.rules:
             return self._convert(self.rules[identifier], start)
         if kind == "species" and not start:
-            return Formula(sp.Symbol(self.name(identifier)) / self.amount_per_value(element))
-        is_scheduled = self.name(identifier) in self.scheduled
+            return Formula(sp.Symbol(name) / self.amount_per_value(element))
         if identifier in self._assignments:
             formula = self._convert(self._assignments[identifier], start=True)
-            if is_scheduled:
+            if name in self.scheduled:
                 formula = Formula(number(self.freeze(formula.value) or 0.0))
             if kind != "parameter" or not formula.value.is_number:
                 return formula
-            self.parameters[self.name(identifier)] = float(formula.value)
-        if kind == "parameter" and self.name(identifier) in self.parameters:
-            if start and is_scheduled:  # what starts from it must not follow its changes
-                return Formula(number(self.parameters[self.name(identifier)]))
-            return Formula(sp.Symbol(self.name(identifier)))
+            self.parameters[name] = float(formula.value)
+        if kind == "parameter" and name in self.parameters:
+            if start and name in self.scheduled:  # what starts from it must not follow its changes
+                return Formula(number(self.parameters[name]))
+            return Formula(sp.Symbol(name))
         if kind == "species" and element.isSetInitialAmount():
             return Formula(number(element.getInitialAmount()) / self.amount_per_value(element))
         if kind == "species" and element.isSetInitialConcentration():
@@ -201,10 +201,13 @@ class SymbolTable:
     def _convert(self, element: Any, start: bool) -> Formula:
         return self._converter.convert(element.getMath(), partial(self.lookup, start=start))
 
+    def _compartment(self, species: Any) -> Any:
+        if self.kind(identifier := species.getCompartment()) != "compartment":
+            raise ModelError(f"its compartment {identifier!r} is not defined")
+        return self.elements[identifier]
+
     def _size(self, species: Any) -> sp.Expr:
-        compartment = species.getCompartment()
-        if self.kind(compartment) != "compartment":
-            raise ModelError(f"its compartment {compartment!r} is not defined")
+        compartment = self._compartment(species).getId()
         # Initial amounts rest on the size, so a later change of it could not be honoured.
         size = self.freeze(self.lookup(compartment).value)
         if size is None:
@@ -215,7 +218,7 @@ class SymbolTable:
 
 
 def _has_value(parameter: Any) -> bool:
-    return bool(parameter.isSetValue() and abs(parameter.getValue()) < float("inf"))
+    return parameter.isSetValue() and math.isfinite(parameter.getValue())
 
 
 def _by_id(elements: Iterable[Any]) -> dict[str, Any]:
