@@ -10,8 +10,9 @@ from typing import Any
 import sympy as sp
 
 from calox._errors import ModelError, ModelWarning, warn, within
-from calox._extras.sbml.document import check_path, load
+from calox._extras.sbml.document import load
 from calox._extras.sbml.events import read_events
+from calox._extras.sbml.files import check_path
 from calox._extras.sbml.ids import original_name
 from calox._extras.sbml.mathml import number
 from calox._extras.sbml.reversible_laws import KineticLaw

@@ -2,17 +2,15 @@
 
 import os
 import re
-import shutil
-import uuid
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from calox._errors import check_volume
-from calox._extras.sbml.document import check_path, import_libsbml
+from calox._extras.sbml.document import import_libsbml
+from calox._extras.sbml.files import check_path, replace_file
 from calox._extras.sbml.ids import sbml_id
 from calox._model import (
     Network,
@@ -72,7 +70,7 @@ def write_sbml(model: Network, path: str | os.PathLike[str], volume: float = 1.0
         writer.add_reaction(reaction, position)
     for position, (time, changes) in enumerate(model.schedule.items(), start=1):
         writer.add_event({**changes, **resets[time]}, position)
-    _replace_file(path, _with_times(libsbml.writeSBMLToString(document), model.schedule))
+    replace_file(path, _with_times(libsbml.writeSBMLToString(document), model.schedule))
 
 
 class _Writer:
@@ -223,22 +221,3 @@ def _with_times(text: str, times: Iterable[float]) -> str:
     """libSBML writes 15 digits, which could put a change after an output at the same time."""
     exact = (np.format_float_positional(time, trim="-") for time in times)
     return re.sub(r"(?s)(<trigger .*?<cn[^>]*>) 0 ", lambda cn: f"{cn[1]} {next(exact)} ", text)
-
-
-def _replace_file(path: Path, text: str) -> None:
-    """Write beside the file and then rename, so that a failure leaves the old file whole."""
-    target = path.resolve()
-    if target.exists() and not target.is_file():  # a pipe or device must not be renamed over
-        path.write_text(text, encoding="utf-8")
-        return
-    draft = target.with_name(f".calox-{uuid.uuid4().hex}.tmp")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        if target.exists():
-            target.open("a").close()  # renaming alone would get past a read-only file
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
