@@ -200,5 +200,4 @@ def test_a_missing_libsbml_names_its_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
     with pytest.raises(ImportError, match=r"calox\[sbml\]"):
         calox.read_sbml(path)
-    with pytest.raises(ImportError, match=r"calox\[sbml\]"):
-        calox.write_sbml(calox.goldbeter(), path, volume=1e5)
+    calox.write_sbml(calox.goldbeter(), path, volume=1e5)  # which does without it

@@ -2,6 +2,7 @@
 
 import errno
 import math
+import sys
 from pathlib import Path
 
 import libsbml
@@ -80,6 +81,45 @@ def test_mass_action_comes_back_counting_distinct_molecules(
         ways = math.perm(x, orders[0]) * math.perm(y, orders[1])
         exact = 0.3 * ways * volume ** (1 - sum(orders))
         assert rates(back, X=x, Y=y) == pytest.approx([exact], rel=1e-13, abs=0)
+
+
+def numbers_in(formula):
+    return {abs(float(number)) for number in formula.atoms(sp.Number)}
+
+
+def test_every_number_comes_back_to_the_last_digit(tmp_path):
+    rng = np.random.default_rng(1)
+    edges = [1 / 3, 0.1 + 0.2, 2.0**53 + 2, sys.float_info.min, 9.999999999999999e307, 1 - 2**-53]
+    samples = [
+        edges,
+        *rng.uniform(0, 2, (4, 6)).tolist(),
+        *(10 ** rng.uniform(-300, 300, (5, 6))).tolist(),
+    ]
+    for k, a, b, time, later, amount in samples:
+        volume, count = rng.uniform(1, 1e3), int(rng.integers(1e14, 1e15))
+        law = sp.Symbol("k") * a * (b + sp.Symbol("X")) / (k + sp.Symbol("Y"))
+        model = calox.Network(
+            [calox.Reaction({}, {"X": amount}, law), ("2 Y ->", calox.mass_action(b))],
+            {"k": -k},
+            {"X": count / volume, "Y": 0},
+            observables={"O": f"Y / 3 / ({a!r} + X) + exp({b!r} * Y)"},
+        ).with_schedule({time: {"k": later, "Y": count / volume}})
+        back = round_trip(model, tmp_path, volume)
+        assert back.parameters == {"V": volume, "k": -k}
+        assert back.initial == {"X": count, "Y": 0}
+        assert back.schedule == {time: {"k": later, "Y": count}}
+        assert back.reactions[0].change == model.reactions[0].change
+        assert back.stoichiometry[0, 0] == amount
+        assert numbers_in(back.reactions[0].rate) >= {k, a, b}
+        assert numbers_in(back.reactions[1].rate) >= {b}
+        assert numbers_in(back.observables["O"]) >= {a, b}
+
+
+def test_fractions_come_back_exact_and_keep_their_conservation_law(tmp_path):
+    model = calox.Network([("A -> 1/3 B", "A^(1/3) / 7"), ("B -> 3 A", "B")], {}, {"A": 1, "B": 1})
+    back = round_trip(model, tmp_path, 1)
+    assert back.conservation_laws == model.conservation_laws != []
+    assert back.reactions[0].rate.subs("V", 1) == model.reactions[0].rate
 
 
 def test_names_that_sbml_reserves_or_forbids_come_back(tmp_path):

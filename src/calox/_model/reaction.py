@@ -199,5 +199,9 @@ def by_name(what: str, given: Any) -> dict[str, Any]:
 def _exact(species: str, amount: object) -> sp.Rational:
     if not isinstance(amount, numbers.Real | sp.Number) or not 0 <= float(amount) < math.inf:
         raise ModelError(f"the stoichiometry of {species!r} must be 0 or more, not {amount!r}")
-    # Through the shortest decimal, so that 0.1 is 1/10 and conservation laws come out exact.
-    return amount if isinstance(amount, sp.Rational) else sp.Rational(repr(float(amount)))
+    if isinstance(amount, sp.Rational):
+        return amount
+    # So that 0.1 is 1/10 and 0.333... is 1/3, and conservation laws come out exact.
+    decimal = sp.Rational(repr(float(amount)))
+    simple = decimal.limit_denominator(1000)
+    return simple if float(simple) == float(amount) else decimal
