@@ -1,6 +1,9 @@
 """What an SBML file means. Expectations are worked by hand from the specification."""
 
 import math
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -187,6 +190,42 @@ def test_a_law_that_ignores_its_reactant_is_followed_below_zero_with_a_warning(t
     assert calox.integrate(model, [2.0])[0, 1] == pytest.approx(-4)
     file.model.getSpecies("B").setBoundaryCondition(True)
     read(file)
+
+
+def test_threads_read_and_warn_as_a_loop_does_and_leave_the_filters_alone(tmp_path):
+    paths = []
+    for k in range(16):
+        file = decay(tmp_path)
+        file.reaction("B ->", f"{k + 1}" if k % 2 else f"{k + 1} * B")
+        paths.append(file.save().rename(tmp_path / f"{k}.xml"))
+
+    def outcome(map_):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            filters, copy = warnings.filters, list(warnings.filters)
+            models = list(map_(calox.read_sbml, paths))
+            assert warnings.filters is filters
+            assert filters == copy
+        return models, sorted(str(warning.message) for warning in caught)
+
+    in_a_loop, interval = outcome(map), sys.getswitchinterval()
+    assert len(in_a_loop[1]) == 8
+    sys.setswitchinterval(1e-5)  # so that the threads do interleave
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            assert outcome(pool.map) == in_a_loop
+    finally:
+        sys.setswitchinterval(interval)
+
+
+def test_reading_does_not_make_python_forget_the_warnings_that_it_has_shown(tmp_path):
+    """Any change of the filters does, however brief. So this needs no luck with threads."""
+    path = decay(tmp_path).save()
+    calox.read_sbml(path)  # importing libSBML may add filters of its own
+    with warnings.catch_warnings(record=True, action="default") as caught:
+        for _ in range(2):
+            warnings.warn("shown once", stacklevel=1)
+            calox.read_sbml(path)
+    assert len(caught) == 1
 
 
 def test_mixed_units_of_substance_are_pointed_out(tmp_path):

@@ -24,7 +24,14 @@ from calox._model.indexing import DILUTION, Formulas, indexed, is_constant
 from calox._model.insufficient_reactants import needs, short_propensities, warn_of_shortage
 from calox._model.kinetics import Kinetics
 from calox._model.latex import latex
-from calox._model.network import MAX_REACTIONS, MAX_SPECIES, Network, check_model, reduce
+from calox._model.network import (
+    MAX_REACTIONS,
+    MAX_SPECIES,
+    Network,
+    check_model,
+    network_from_file,
+    reduce,
+)
 from calox._model.observables import formula_of, readout, taylor
 from calox._model.parsing import NAME, lookup, parse_rate, unused_name
 from calox._model.reaction import (
@@ -88,6 +95,7 @@ __all__ = [
     "mask_sinks",
     "mass_action",
     "needs",
+    "network_from_file",
     "never_negative",
     "no_stationary_value",
     "observe",

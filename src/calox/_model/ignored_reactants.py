@@ -13,8 +13,13 @@ from calox._model.rounding import never_negative
 _MOST_NAMED = 3
 
 
-def ignored_reactants(reactions: tuple[Reaction, ...], species: tuple[str, ...]) -> str:
-    """What to tell the author of these reactions, or "" if no rate ignores a reactant."""
+def ignored_reactants(
+    reactions: tuple[Reaction, ...], species: tuple[str, ...], typed: bool = True
+) -> str:
+    """What to tell the author of these reactions, or "" if no rate ignores a reactant.
+
+    Only a model that was `typed` in Python is pointed to `mass_action`.
+    """
     messages = []
     for reaction in reactions:
         read = {symbol.name for symbol in reaction.rate.free_symbols}
@@ -24,7 +29,7 @@ def ignored_reactants(reactions: tuple[Reaction, ...], species: tuple[str, ...])
             if name not in read and not _enters_by_conservation(name, reaction, reactions, species)
         ]
         if ignored and not reaction.rate.is_zero and not reaction.mass_action:
-            messages.append(_message(reaction, ignored))
+            messages.append(_message(reaction, ignored, typed))
     if len(messages) > _MOST_NAMED:
         messages[_MOST_NAMED:] = [f"The same holds for {len(messages) - _MOST_NAMED} more"]
     return ". ".join(messages)
@@ -43,12 +48,12 @@ def _enters_by_conservation(
     return False
 
 
-def _message(reaction: Reaction, ignored: list[str]) -> str:
+def _message(reaction: Reaction, ignored: list[str], typed: bool) -> str:
     rate = _as_text(reaction.rate)
     orders = {name: reaction.reactants[name] for name in ignored}
     missing = "*".join(_as_text(sp.Symbol(name) ** order) for name, order in orders.items())
     meant = repr(f"({rate})*{missing}" if reaction.rate.is_Add else f"{rate}*{missing}")
-    if len(ignored) == len(reaction.reactants):
+    if typed and len(ignored) == len(reaction.reactants):
         meant += f", or calox.mass_action({rate!r})"
     return (
         f"the rate {rate!r} of reaction {reaction.label} ignores {' and '.join(ignored)}, so the "

@@ -72,6 +72,12 @@ class Network(Stored):
         *,
         observables: Mapping[str, str | sp.Expr] | None = None,
     ) -> None:
+        self._define(reactions, parameters, initial, observables)
+        if message := ignored_reactants(self.reactions, self.species):
+            warn(message)
+
+    def _define(self, reactions: Any, parameters: Any, initial: Any, observables: Any) -> None:
+        """Check the arguments of the constructor, and set the fields."""
         parameters = {} if parameters is None else by_name("parameters", parameters)
         observables = {} if observables is None else by_name("observables", observables)
         if initial is None or not (initial := by_name("initial", initial)):
@@ -101,8 +107,6 @@ class Network(Stored):
             with within(f"observable {name!r}"):
                 formulas[name] = self._formula(formula)
         vars(self).update(reactions=tuple(built), observables=FrozenMap(formulas))
-        if message := ignored_reactants(self.reactions, self.species):
-            warn(message)
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -261,6 +265,13 @@ class Network(Stored):
         if self.schedule:
             rows.append(rf"& & \text{{{self._schedule_summary()}}}")
         return r"$$\begin{array}{lcl}" + r" \\[4pt] ".join(rows) + r"\end{array}$$"
+
+
+def network_from_file(**arguments: Any) -> tuple[Network, str]:
+    """A `Network`, and any warning that a rate ignores a reactant, for the caller to give."""
+    model = object.__new__(Network)
+    model._define(**arguments)
+    return model, ignored_reactants(model.reactions, model.species, typed=False)
 
 
 def check_model(model: object) -> None:

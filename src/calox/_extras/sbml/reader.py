@@ -1,15 +1,13 @@
 """`read_sbml`: an SBML model as a `Network`."""
 
 import os
-import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
-from calox._errors import ModelError, ModelWarning, warn, within
+from calox._errors import ModelError, warn, within
 from calox._extras.sbml.document import load
 from calox._extras.sbml.events import read_events
 from calox._extras.sbml.files import check_path
@@ -18,7 +16,7 @@ from calox._extras.sbml.mathml import number
 from calox._extras.sbml.reversible_laws import KineticLaw
 from calox._extras.sbml.step_functions import TIME, UNSUPPORTED_TIME, is_exponential_in_time
 from calox._extras.sbml.symbol_table import SymbolTable
-from calox._model import CLOCK_REACTION, Network, Reaction
+from calox._model import CLOCK_REACTION, Network, Reaction, network_from_file
 
 
 def read_sbml(path: str | os.PathLike[str]) -> Network:
@@ -103,15 +101,16 @@ class _Reader:
             clock = symbols.new_name("time")
             values[TIME], initial[clock] = sp.Symbol(clock), 0.0
             reactions.append(Reaction({}, {clock: 1}, sp.S.One, CLOCK_REACTION))
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ModelWarning)
-            network = Network(
-                [replace(reaction, rate=reaction.rate.xreplace(values)) for reaction in reactions],
-                parameters,
-                initial,
-                observables={name: value.xreplace(values) for name, value in observables.items()},
+        network, ignored = network_from_file(
+            reactions=[replace(r, rate=r.rate.xreplace(values)) for r in reactions],
+            parameters=parameters,
+            initial=initial,
+            observables={name: value.xreplace(values) for name, value in observables.items()},
+        )
+        if ignored:
+            self.messages.append(
+                f'{ignored}. A reactant that never runs out is marked boundaryCondition="true"'
             )
-        self.messages += [_for_a_file(str(w.message)) for w in caught if w.category is ModelWarning]
         return network.with_schedule(sorted(schedule.items()))
 
     def _observables(self, has_clock: bool) -> dict[str, sp.Expr]:
@@ -229,9 +228,3 @@ class _Reader:
 def _states_reversibility(reaction: Any) -> bool:
     """In Level 2, libSBML's isSetReversible is true of the default too, but it is not written."""
     return bool(reaction.toXMLNode().hasAttr("reversible"))
-
-
-def _for_a_file(message: str) -> str:
-    """Swap the advice for a typed model, which a file cannot follow, for one that it can."""
-    message = re.sub(r", or calox\.mass_action\('[^']*'\)", "", message)
-    return f'{message}. A reactant that never runs out is marked boundaryCondition="true"'
