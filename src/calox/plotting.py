@@ -68,16 +68,14 @@ _THEORIES = {
 def use_style() -> None:
     """Size figures for a 700 px column, on a white ground that also suits a dark page."""
     cycle = ("lna", "simulation", "finite_size", "approximation", "coupled", "master_equation")
-    mpl.style.use("default")  # an editor's dark theme may have made the text white
+    mpl.style.use("default")  # black on white, whatever an editor's dark theme has set
     mpl.style.use(
         {
             "figure.figsize": (7.0, 3.8),
             "figure.dpi": 100,
-            "figure.facecolor": "white",
             "figure.constrained_layout.use": True,
             "savefig.facecolor": "white",
             "font.size": 11,
-            "axes.facecolor": "white",
             "axes.prop_cycle": cycler(color=[COLORS[kind] for kind in cycle]),
             "axes.spines.top": False,
             "axes.spines.right": False,

@@ -108,7 +108,7 @@ class Reaction(Stored):
         for side in ("reactants", "products"):
             given = by_name(side, getattr(self, side))
             amounts = {name: _exact(name, value) for name, value in given.items()}
-            object.__setattr__(self, side, FrozenMap({k: v for k, v in amounts.items() if v}))
+            vars(self)[side] = FrozenMap({k: v for k, v in amounts.items() if v})
         if isinstance(self.rate, MassAction):
             constant = self.rate.constant
             if isinstance(constant, str):

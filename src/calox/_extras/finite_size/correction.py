@@ -12,7 +12,7 @@ from calox._errors import Floats, check_frequencies, check_volume, warn
 from calox._extras.finite_size.moment_hierarchy import Hierarchy, check_expandable, expand
 from calox._extras.finite_size.validity import (
     CORRECTABLE_ERROR,
-    moment_errors,
+    moment_error,
     species_error,
     threshold_volume,
 )
@@ -118,15 +118,14 @@ def finite_size(model: Network, volume: float) -> FiniteSize:
     check_expandable(model)
     lna = linear_noise(model)
     hierarchy = expand(lna)
-    mean_shift, covariance_shift = (mask_sinks(model, shift) for shift in hierarchy.moment_shifts())
-    relative = float(moment_errors(lna, hierarchy).max()) / volume
+    shifts = hierarchy.moment_shifts()
+    mean_shift, covariance_shift = (mask_sinks(model, shift) for shift in shifts)
+    relative = moment_error(lna, *shifts) / volume
     if check_scale(model, volume):
         for message in _warnings(lna, relative, volume):
             warn(message)
-    mean, covariance = (
-        lna.fixed_point + mean_shift / volume,
-        lna.covariance + covariance_shift / volume,
-    )
+    mean = lna.fixed_point + mean_shift / volume
+    covariance = lna.covariance + covariance_shift / volume
     return FiniteSize(
         model, volume, mean, covariance, mean_shift, covariance_shift, relative, lna, hierarchy
     )

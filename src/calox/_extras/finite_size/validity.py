@@ -85,12 +85,11 @@ def threshold_volume(lna: LinearNoise, smallest: float) -> float:
     return (DEVIATIONS / excitability_threshold(lna, DEVIATIONS / np.sqrt(smallest))) ** 2
 
 
-def moment_errors(lna: LinearNoise, hierarchy: Hierarchy) -> Floats:
-    """For each species, the larger relative change of its mean and its variance at V = 1."""
-    mean_shift, covariance_shift = hierarchy.moment_shifts()
+def moment_error(lna: LinearNoise, mean_shift: Floats, covariance_shift: Floats) -> float:
+    """The largest relative change of any species' mean or variance, at V = 1."""
     variance = np.diag(lna.covariance) * (lna.fixed_point > 0)
     changes = _ratio(mean_shift, lna.fixed_point), _ratio(np.diag(covariance_shift), variance)
-    return np.asarray(np.abs(changes).max(axis=0))
+    return float(np.abs(changes).max())
 
 
 def species_error(lna: LinearNoise, hierarchy: Hierarchy, species: str) -> float:

@@ -45,7 +45,6 @@ def read_text(path: Path) -> str:
         except (LookupError, UnicodeError):
             # Ids and numbers are ASCII, so a wrong code page cannot change the dynamics.
             text = data.decode("latin-1")
-    text = re.sub(r"\r\n?", "\n", text)
     return re.sub(r"\A[\ufeff\s]*(<\?xml\s[^>]*\?>)?", "", text)
 
 

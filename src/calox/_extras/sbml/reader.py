@@ -147,9 +147,8 @@ class _Reader:
             return
         if formula.value.has(TIME) and not is_exponential_in_time(formula.value):
             rules = [x for x in self.symbols.rules if self.symbols.lookup(x).value.has(TIME)]
-            raise ModelError(
-                "".join(f"see the rule for {x!r}: " for x in rules[:1]) + UNSUPPORTED_TIME
-            )
+            hint = f"see the rule for {rules[0]!r}: " if rules else ""
+            raise ModelError(hint + UNSUPPORTED_TIME)
 
         def backward(rate: sp.Expr) -> Reaction:
             return Reaction(right, left, rate, f"{reaction.name}, back")
