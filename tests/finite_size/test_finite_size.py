@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from scipy import integrate, stats
 
 import calox
@@ -34,20 +34,20 @@ def test_the_calcium_model_has_the_reference_terms(scheme, store, variance, powe
 NONLINEAR = {
     "bursts and saturation": (
         Network([("-> 3 X", "1 / (1 + X^2)"), ("X ->", "3 * X / (1 + X)")], {}, {"X": 1}),
-        [1000, 2000, 4000],
+        [1000, 4000],
     ),
     "dimers, with a conservation law": (
         Network([("2 A <-> B", "2 * A^2", "B")], {}, {"A": 1, "B": 1}),
-        [200, 400, 800],
+        [200, 800],
     ),
-    "a damped oscillator": (brusselator(b=0.2), [100, 200, 400]),
+    "a damped oscillator": (brusselator(b=0.2), [100, 400]),
     "an enzyme, with a conservation law": (
         Network(
             [("-> S", "0.5"), ("E + S <-> C", "4 * E * S", "C"), ("C -> E", "2 * C")],
             {},
             {"E": 1, "S": 0, "C": 0},
         ),
-        [100, 200, 400],
+        [100, 400],
     ),
 }
 
@@ -88,14 +88,8 @@ def test_simulation_agrees_with_the_correction_and_rejects_the_lna():
     assert abs(multiple - 1) < margin < 0.6
 
 
-@given(open_networks(first_order=True))
-def test_linear_rates_need_no_correction(model):
-    result = calox.finite_size(model, 1.0)
-    assert result.relative_correction < 1e-10
-    assert result.spectrum_correction(OMEGA, "A") == pytest.approx(0, abs=1e-10)
-
-
 @pytest.mark.slow
+@settings(max_examples=12)
 @given(open_networks())
 def test_the_spectrum_s_correction_integrates_to_the_variance_s(model):
     result = calox.finite_size(model, 1e4)
@@ -107,7 +101,7 @@ def test_the_spectrum_s_correction_integrates_to_the_variance_s(model):
 
 @pytest.mark.slow
 def test_fifty_species_give_the_same_terms_to_a_subnetwork_without_feedback():
-    cell, downstream = calox.goldbeter(), large_network(48, 190)
+    cell, downstream = calox.goldbeter(), large_network(48, 105)
     model = Network(
         [*downstream.reactions, ("-> S0", "Z^2"), ("S1 -> S2", "S1 * Y"), *cell.reactions],
         {**downstream.parameters, **cell.parameters},

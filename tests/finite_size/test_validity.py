@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.integrate import quad
+from scipy.integrate import simpson
 
 import calox
 from calox import ModelError, ModelWarning, Network
@@ -32,7 +32,7 @@ def test_the_papers_own_case_passes_and_smaller_cells_do_not():
 
 @pytest.mark.parametrize("beta", [0.2, 0.28, 0.776, 0.823])
 def test_the_error_is_the_root_mean_square_that_quadrature_gives(beta):
-    """At 0.776 the harmonic is far narrower than an even grid could resolve."""
+    """At 0.776 the harmonic is far narrower than a coarse even grid could resolve."""
     model = calox.goldbeter(beta=beta)
     theory = calox.finite_size(model, 1e15)
 
@@ -40,10 +40,10 @@ def test_the_error_is_the_root_mean_square_that_quadrature_gives(beta):
         return (theory.spectrum_correction(omega, "Z") / theory.lna.spectrum(omega, "Z")) ** 2
 
     def rms(rate):
-        top = 3 * abs(rate)
-        return np.sqrt(quad(square, 0, top, points=[top / 3, top / 1.5], limit=200)[0] / top)
+        omega = np.linspace(0, 3 * rate, 20_001)
+        return np.sqrt(simpson(square(omega), x=omega) / omega[-1])
 
-    expected = max(map(rms, theory.lna.eigenvalues))
+    expected = max(map(rms, set(np.abs(theory.lna.eigenvalues))))
     assert calox.validity(model, "Z").error(1) == pytest.approx(expected, rel=0.02)
 
 
@@ -102,7 +102,10 @@ def test_finite_size_warns_just_where_the_verdict_is_neither(model, species):
 
 @settings(max_examples=8)
 @given(open_networks(first_order=True), st.sampled_from([0.1, 10.0, 1e6]))
-def test_the_lna_of_a_linear_network_is_trusted_at_any_volume(model, volume):
+def test_a_linear_network_needs_no_correction_and_its_lna_is_trusted_at_any_volume(model, volume):
+    result = calox.finite_size(model, 1.0)
+    assert result.relative_correction < 1e-10
+    assert result.spectrum_correction([0, 0.3, 1, 3, 10], "A") == pytest.approx(0, abs=1e-10)
     assert calox.validity(model, "A").verdict(volume) == "lna"
     assert warnings_at(model, volume, "A") == []
 

@@ -1,11 +1,10 @@
 import copy
 import pickle
+import random
 
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import calox
 from calox import ModelError, Network
@@ -134,14 +133,20 @@ def test_python_in_a_rate_is_refused_and_not_run(tmp_path, code):
     assert not list(tmp_path.iterdir())
 
 
-@settings(max_examples=500)
-@given(st.text("XYk012.e+-*/^(), ", max_size=14) | st.text(max_size=8))
-def test_any_text_gives_a_formula_in_declared_names_or_a_model_error(text):
-    try:
-        rate = network("X -> Y", text).reactions[0].rate
-    except ModelError:
-        return
-    assert rate.free_symbols <= {X, Y, k}
+def test_any_text_gives_a_formula_in_declared_names_or_a_model_error():
+    rng, accepted = random.Random(1), 0
+    usual = "XYk012.e+-*/^(), "
+    unusual = [*map(chr, range(0x400)), *map(chr, range(0x400, 0x20000, 97))]
+    for alphabet, longest in [(usual, 14), (usual, 5), (unusual, 3), ([*usual * 100, *unusual], 8)]:
+        for _ in range(250):
+            text = "".join(rng.choices(alphabet, k=rng.randint(0, longest)))
+            try:
+                rate = network("X -> Y", text).reactions[0].rate
+            except ModelError:
+                continue
+            assert rate.free_symbols <= {X, Y, k}, text
+            accepted += 1
+    assert accepted > 50
 
 
 @pytest.mark.parametrize(

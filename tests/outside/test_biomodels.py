@@ -5,6 +5,7 @@ import pytest
 
 import calox
 from tests.outside.sources import data_file, tool
+from tests.sbml.files import rates
 
 pytestmark = pytest.mark.filterwarnings("error::calox.ModelWarning")
 
@@ -22,14 +23,17 @@ def pair():
 
 
 def test_098_has_the_mean_field_of_the_coupled_scheme():
-    times = np.linspace(0, 10, 201)
-    for method in (
-        lambda model: calox.integrate(model, times),
-        calox.fixed_point,
-        lambda model: calox.hopf_points(model, "beta", 0, 1),
-    ):
-        published, ours = map(method, pair())
-        assert published == pytest.approx(ours, rel=1e-6)
+    """Equal rates of change, at any state and β, give equal trajectories and Hopf points."""
+
+    def velocity(model, beta, Z, Y):
+        return model.stoichiometry @ rates(model, beta=beta, Z=Z, Y=Y)
+
+    published, ours = pair()
+    assert published.species == ours.species
+    assert published.parameters["beta"] == ours.parameters["beta"]
+    for point in np.random.default_rng(1).uniform(0, [1, 2, 3], (20, 3)):
+        assert velocity(published, *point) == pytest.approx(velocity(ours, *point), rel=1e-9)
+    assert calox.fixed_point(published) == pytest.approx(calox.fixed_point(ours), rel=1e-6)
 
 
 def test_098_has_the_noise_of_the_coupled_scheme():

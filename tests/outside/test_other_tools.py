@@ -1,15 +1,14 @@
 """Other programs read calox's SBML as calox means it, and the reverse."""
 
 import locale
-import os
-import subprocess
-import sys
+import runpy
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import calox
+from tests.outside import sources
 from tests.outside.sources import data_file, tool
 from tests.sbml.files import File
 
@@ -107,11 +106,12 @@ def test_what_is_absent_skips_unless_all_is_required(monkeypatch, find, required
     assert caught.type is outcome.Exception
 
 
-def test_the_tests_that_lack_their_data_are_reported_in_one_line(tmp_path):
-    files = [Path(__file__).with_name(name) for name in ("test_dsmts.py", "test_biomodels.py")]
-    variables = {"CALOX_DATA": str(tmp_path / "absent"), "CALOX_REQUIRE_ALL": "0"}
-    unneeded = ["-p", "no:cacheprovider", "-p", "no:hypothesispytest", "--assert=plain"]
-    command = [sys.executable, "-m", "pytest", *unneeded, *files]
-    report = subprocess.check_output(command, env=os.environ | variables, text=True)
-    (line,) = (line for line in report.splitlines() if line.startswith("SKIPPED"))
+def test_the_tests_that_lack_their_data_are_reported_in_one_line(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("CALOX_DATA", str(tmp_path / "absent"))
+    monkeypatch.setenv("CALOX_REQUIRE_ALL", "0")
+    monkeypatch.setattr(sources, "DATA", runpy.run_path(sources.__file__)["DATA"])
+    files = [str(Path(__file__).with_name(name)) for name in ("test_dsmts.py", "test_biomodels.py")]
+    unneeded = ["-p", "no:cacheprovider", "-p", "no:hypothesispytest", "-p", "no:faulthandler"]
+    assert pytest.main([*unneeded, "--assert=plain", "--capture=no", "--color=no", *files]) == 0
+    (line,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("SKIPPED"))
     assert f"no outside data in {tmp_path / 'absent'}" in line

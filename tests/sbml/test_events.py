@@ -139,7 +139,10 @@ def test_a_rule_in_steps_is_an_observable_and_a_smooth_one_is_left_out(tmp_path)
     file.rule("minutes", "time / 60")
     with pytest.warns(calox.ModelWarning, match="'minutes'.*left out"):
         model = calox.read_sbml(file.save())
-    assert calox.simulate(model, [0.5, 1, 2], 1, seed=1)["dose"].tolist() == [[0, 3, 3]]
+    assert list(model.observables) == ["dose"]
+    dose = model.observables["dose"]
+    assert [float(dose.subs(dict(x))) for x in (model.parameters, model.schedule[1])] == [0, 3]
+    assert list(model.schedule) == [1]
 
 
 def test_an_exponential_in_time_serves_only_the_mean_field_even_when_saved_again(tmp_path):

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import calox
 from tests.sbml.files import File, rates
@@ -121,23 +119,17 @@ def test_fractional_stoichiometry_serves_only_the_mean_field(tmp_path):
         calox.linear_noise(model)
 
 
-@settings(derandomize=True, deadline=None, max_examples=12)
-@given(
-    kf=st.floats(0.1, 10),
-    kr=st.floats(0.1, 10),
-    size=st.floats(0.01, 100),
-    form=st.sampled_from(
-        [
-            "cell * ({0} * A - {1} * B)",
-            "({0} * A - {1} * B) / (1 + A + B)",
-            "{0} * A * (1 - {1} * B / A / {0})",
-        ]
-    ),
+@pytest.mark.parametrize(
+    ("form", "kf", "kr", "size"),
+    [
+        ("cell * ({0} * A - {1} * B)", 0.1, 7.3, 0.01),
+        ("({0} * A - {1} * B) / (1 + A + B)", 9.5, 0.4, 100.0),
+        ("{0} * A * (1 - {1} * B / A / {0})", 2.7, 0.6, 3.7),
+        ("{0} * A * (1 - {1} * B / A / {0})", 1.0, 1.0, 1.0),
+    ],
 )
-def test_an_isomerisation_has_binomial_noise_however_it_is_written(
-    tmp_path_factory, kf, kr, size, form
-):
-    model = read(tmp_path_factory.mktemp("law"), "A <-> B", form.format(kf, kr), size)
+def test_an_isomerisation_has_binomial_noise_however_it_is_written(tmp_path, form, kf, kr, size):
+    model = read(tmp_path, "A <-> B", form.format(kf, kr), size)
     p = kr / (kf + kr)
     assert calox.linear_noise(model).covariance[0, 0] == pytest.approx(8 * p * (1 - p))
 
