@@ -120,6 +120,13 @@ def test_repeated_eigenvalues_are_no_obstacle():
     assert result.mean == pytest.approx([1, 1.01])
 
 
+def test_a_rare_species_keeps_its_effect_on_an_abundant_one():
+    # As above, but Y is 10,000 times larger and acts back faintly, so M needs balancing.
+    reactions = [("-> X", "1 + 1e-16 * Y"), ("X ->", "X"), ("-> Y", "1e4 * X^2"), ("Y ->", "Y")]
+    result = calox.finite_size(Network(reactions, {}, {"X": 1, "Y": 1e4}), 100)
+    assert result.mean == pytest.approx([1, 1.01e4])
+
+
 def test_of_two_stable_states_the_one_that_is_reached_is_expanded():
     # The mean field is -(X - 1)(X - 2)(X - 4), so the mean moves by -F'' C / 2F'.
     model = Network([("-> X", "8 + 7 * X^2"), ("X ->", "14 * X + X^3")], {}, {"X": 0})
