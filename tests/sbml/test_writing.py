@@ -2,7 +2,6 @@
 
 import errno
 import math
-import random
 import sys
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import libsbml
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import calox
@@ -36,27 +35,32 @@ def test_mean_and_covariance_come_back_in_counts(tmp_path, scheme):
     assert after.covariance == pytest.approx(1e5 * before.covariance, rel=1e-9)
 
 
-ATOMS = ["X", "Y", "a", "2", "0.3", "1e-7", "(1/3)", "pi"]
-FORMS = [
-    *("({} + {})", "({} * {})", "({} / {})", "min({}, {})", "max({}, {})"),
-    *("sqrt({})", "({})^a", "({})^-2", "exp(-tanh({}))", "log(2 + {})"),
-    *("(2 - sin({}))", "(2 + cos({}))", "(1 + abs({} - {}))"),
-]
+formulas = st.recursive(
+    st.sampled_from(["X", "Y", "a", "2", "0.3", "1e-7", "(1/3)", "pi"]),
+    lambda inner: st.builds(
+        str.format,
+        st.sampled_from(
+            [
+                *("({} + {})", "({} * {})", "({} / {})", "min({}, {})", "max({}, {})"),
+                *("sqrt({})", "({})^a", "({})^-2", "exp(-tanh({}))", "log(2 + {})"),
+                *("(2 - sin({}))", "(2 + cos({}))", "(1 + abs({} - {}))"),
+            ]
+        ),
+        inner,
+        inner,
+    ),
+    max_leaves=5,
+)
 
 
-@pytest.mark.parametrize("volume", [1, 7, 1e4, 3e12])
-def test_propensities_come_back_as_volume_times_rate(tmp_path, volume):
-    rng = random.Random(volume)
-
-    def part():
-        return rng.choice(FORMS).format(rng.choice(["X", "Y", "a"]), rng.choice(ATOMS))
-
-    formulas = [*ATOMS, *(form.format(part(), rng.choice([*ATOMS, part()])) for form in FORMS)]
-    model = calox.Network([("-> X + 3 Y", law) for law in formulas], {"a": 1.7}, {"X": 2, "Y": 3})
-    back = round_trip(model, tmp_path, volume)
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(formula=formulas, volume=st.sampled_from([1, 7, 1e4, 3e12]))
+def test_propensities_come_back_as_volume_times_rate(tmp_path_factory, formula, volume):
+    model = calox.Network([("-> X + 3 Y", formula)], {"a": 1.7}, {"X": 2, "Y": 3})
+    back = round_trip(model, tmp_path_factory.mktemp("rate"), volume)
     assert back.initial == {"X": 2 * volume, "Y": 3 * volume}
-    assert np.array_equal(back.stoichiometry.T, [[1, 3]] * len(formulas))
-    assert rates(back) == pytest.approx(volume * np.array(rates(model)), rel=1e-7, abs=0)
+    assert np.array_equal(back.stoichiometry, [[1], [3]])
+    assert rates(back)[0] == pytest.approx(volume * rates(model)[0], rel=1e-7, abs=0)
 
 
 @given(
