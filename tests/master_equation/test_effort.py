@@ -10,7 +10,7 @@ import pytest
 
 import calox
 from calox import ModelError, Network, solve_master_equation
-from calox._extras.master_equation import cost, linear, watch
+from calox._extras.master_equation import cost, growth, linear, watch
 from calox._progress import progress_bar
 from tests.networks import birth_death
 
@@ -74,12 +74,14 @@ def test_slow_work_is_refused_unless_it_is_allowed(monkeypatch):
     assert result.spectrum(0, "X", allow_slow=True) == pytest.approx(5, 1e-6)
 
 
-def test_outbreaks_far_beyond_the_first_guess_are_foreseen_at_a_smaller_volume():
+def test_outbreaks_far_beyond_the_first_guess_are_refused_after_one_round(monkeypatch):
     reactions = [("S + I -> 2 I", "1.175 * S * I"), ("S -> I", "1e-6 * S"), ("I -> R", "I / 13")]
     reactions += [("I -> S", "5.5e-5 * I"), ("R -> S", "5.5e-5 * R")]
     model = Network(reactions, {}, {"S": 0.066, "I": 0.001, "R": 0.933})
-    with pytest.raises(ModelError, match=r"tails at a smaller volume.*allow_slow=True"):
-        solve_master_equation(model, 1e5, memory=8e9)
+    monkeypatch.setattr(cost, "_MOST_SECONDS", 0.3)
+    monkeypatch.setattr(growth, "_MOST_ROUNDS", 1)
+    with pytest.raises(ModelError, match=r"\(with [\d,]+ states.*allow_slow=True"):
+        solve_master_equation(model, 5000, tolerance=1e-4)
 
 
 @pytest.mark.parametrize("wanted", [True, False])

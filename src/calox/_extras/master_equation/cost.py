@@ -22,8 +22,6 @@ _SUSPECT_COUNT = 1e9  # molecules
 class TooLarge(ModelError):
     """A problem is refused for its size."""
 
-    size: "Size"
-
 
 @dataclass(frozen=True)
 class Size:
@@ -137,9 +135,7 @@ class Budget:
         if size.largest_count > _SUSPECT_COUNT:
             message += f". With counts of {size.largest_count:.1g}, the volume is out of range "
             message += f"for this method ({VOLUME_MEANS})"
-        error = TooLarge(message)
-        error.size = size
-        return error
+        return TooLarge(message)
 
 
 def make_budget(memory: float | None, allow_slow: bool) -> Budget:

@@ -25,7 +25,6 @@ class Region:
     reduction: Reduction
     changes: Floats  # the stoichiometry
     landmarks: Floats  # counts at the stable fixed points, and on the stable cycles
-    single_well: bool  # whether all that matters surrounds one fixed point
 
     def box(self) -> tuple[Floats, Floats]:
         """The least and greatest counts of the independent species."""

@@ -76,8 +76,7 @@ class Survey:
         start, path = self.start, self.path
         points = [feature[0] for feature in features if len(feature) == 1]
         attractors = list(filter(self.is_stable, features))
-        single_well = not self.mortal and len(points) == 1 and len(attractors) <= 1
-        if single_well:
+        if not self.mortal and len(points) == 1 and len(attractors) <= 1:
             nearer = _equivalent_start(kinetics, start, volume * points[0], points[0])
             if nearer is not None:
                 start, path = nearer, path[self.times >= self.times[-1] / 2]
@@ -93,7 +92,7 @@ class Survey:
         if self.mortal:
             limits = _opened_to_extinction(limits, reduction, start)
         landmarks = volume * np.array([feature[-1] for feature in attractors or [path]])
-        return Region(walls, limits, start, reduction, changes, landmarks, single_well)
+        return Region(walls, limits, start, reduction, changes, landmarks)
 
 
 def follow_bounded(kinetics: Kinetics, volume: float, counts: Indices) -> tuple[Floats, Floats]:
