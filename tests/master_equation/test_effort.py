@@ -106,7 +106,7 @@ def test_ctrl_c_leaves_a_job_that_cannot_be_interrupted_and_ends_it_at_its_next_
             watch.run_watched(job, progress_bar("", 1, False), 1.0)
     finally:
         signal.signal(signal.SIGINT, before)
-    assert workers[0].daemon
+    assert not finished
     released.set()
     workers[0].join()
     assert not finished
@@ -118,16 +118,22 @@ def test_a_first_argument_that_is_no_model_is_named():
 
 
 ABANDONED = """
-import os, signal, sys, threading
-import numpy as np
+import signal, sys, threading
+from scipy import sparse
+from calox._extras.master_equation.linear import factorise
 from calox._extras.master_equation.watch import run_watched
 from calox._progress import progress_bar
 
 def job():
-    matrix = np.ones((3000, 3000))
-    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-    while True:
-        matrix @ matrix
+    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(200, 200))
+    lattice = sparse.kronsum(line, line)
+    threading.Timer(0.02, signal.raise_signal, [signal.SIGINT]).start()
+    try:
+        while True:
+            factorise(lattice)
+    finally:
+        threading.main_thread().join()
+        print("stopped")
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
@@ -138,9 +144,8 @@ except KeyboardInterrupt:
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the process waits for the job")
-def test_a_program_that_catches_ctrl_c_ends_as_it_chooses_while_the_blas_is_busy():
+def test_a_program_that_catches_ctrl_c_waits_for_the_factorisation_and_exits_as_it_chooses():
     """The timeout only keeps a failure from hanging."""
     command = [sys.executable, "-c", ABANDONED]
     result = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert (result.returncode, result.stdout, result.stderr) == (7, "caught\n", "")
+    assert (result.returncode, result.stdout, result.stderr) == (7, "caught\nstopped\n", "")
