@@ -1,22 +1,31 @@
-"""What solving on a lattice would take, judged by its size alone, and whether that is too much.
+"""The time and memory that a solution would take, the choice of solver, and refusals.
 
-The constants were fitted on one core, to lattices of one to four dimensions. No clock is read, so
-a call is refused on every machine or on none.
+Cost is judged by the size of the lattice alone. The constants were fitted on one core, to lattices
+of one to four dimensions. No clock is read, so a call is refused on every machine or on none.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
+from tqdm import tqdm
 
 from calox._errors import Floats, ModelError, check_number
+from calox._extras.master_equation.linear import Method, Unresolved, elimination, iteration
+from calox._extras.master_equation.watch import run_watched
 from calox._machine import free_memory
 from calox._model import VOLUME_MEANS
+
+T = TypeVar("T")
 
 _MOST_SECONDS = 120.0
 _MOST_MEMORY = 8e9  # SuperLU counts its entries in 32 bits, so more would not help it
 _QUICK_SECONDS = 2.0  # for which elimination is always preferred
 _SUSPECT_COUNT = 1e9  # molecules
+_PATIENCE = 20  # times the usual number of iterations
+_PATIENCE_IF_SLOW_IS_ALLOWED = 500
 
 
 class TooLarge(ModelError):
@@ -117,6 +126,32 @@ class Budget:
         """Refuse, before making the states, if they would take too much."""
         if not self.allows(size):
             raise self.refusal(size, *self.cost(size), remark)
+
+    def run(
+        self, job: Callable[[Method], T], size: Size, bar: "tqdm[Any]", worth: float = 0.0
+    ) -> T:
+        """Do a job by the preferred method, and by elimination if iteration fails.
+
+        The accuracy of elimination is `worth` so many seconds to the job.
+        """
+        # Work that has begun may overrun somewhat, rather than be thrown away.
+        can_eliminate = size.direct_bytes <= self.memory and size.direct_seconds <= 2 * self.seconds
+        if self.prefers_iteration(size) and not (can_eliminate and size.direct_seconds < worth):
+            patience = _PATIENCE if math.isfinite(self.seconds) else _PATIENCE_IF_SLOW_IS_ALLOWED
+            seconds = size.direct_seconds if can_eliminate else self.seconds
+            method = iteration(min(patience * size.steps, seconds / size.step_seconds + size.steps))
+            try:
+                return run_watched(lambda: job(method), bar, size.steps * size.step_seconds)
+            except Unresolved as failure:
+                if not can_eliminate:
+                    remark = f" by elimination, and iteration is not enough ({failure})"
+                    raise self.refusal(
+                        size, size.direct_bytes, size.direct_seconds, remark
+                    ) from None
+        try:
+            return run_watched(lambda: job(elimination(size.width)), bar, size.direct_seconds)
+        except Unresolved as failure:
+            raise Unresolved(f"{failure} at this volume. Use a smaller one") from None
 
     def refusal(self, size: Size, needed: float, seconds: float, remark: str) -> TooLarge:
         """The error that gives the size, the alternatives, and the way to insist."""

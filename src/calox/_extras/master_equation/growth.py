@@ -10,7 +10,6 @@ from tqdm import tqdm
 from calox._errors import Floats, ModelError, warn
 from calox._extras.master_equation.chain import Chain, build_chain
 from calox._extras.master_equation.cost import Budget
-from calox._extras.master_equation.effort import by_best_method
 from calox._extras.master_equation.linear import Method
 from calox._extras.master_equation.markov import Law, long_time_law
 from calox._extras.master_equation.region import Region, lattice_size
@@ -131,7 +130,7 @@ def _solve_within(problem: Problem, region: Region, earlier: Solution | None) ->
     worth = _SECONDS_WORTH_WEIGHING_DIRECTLY if len(likely) > 1 else 0.0
     if problem.tolerance < _FINEST_FOR_ITERATION:
         worth = math.inf
-    return Solution(region, chain, by_best_method(solve, size, problem.budget, problem.bar, worth))
+    return Solution(region, chain, problem.budget.run(solve, size, problem.bar, worth))
 
 
 def _agree(odds: Floats, earlier: Floats, tolerance: float) -> bool:

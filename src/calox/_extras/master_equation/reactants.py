@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 
 from calox._errors import Floats, ModelError
-from calox._extras.master_equation.effort import by_best_method
 from calox._extras.master_equation.growth import Problem, Solution
 from calox._extras.master_equation.markov import Indices, closed_classes, long_time_law
 from calox._extras.master_equation.region import lattice_size
@@ -68,9 +67,9 @@ def _chance_on_the_way(
     start = int(np.searchsorted(transient, chain.start))
     size = lattice_size(chain.states, len(transient), region.reduction, region.changes)
     try:
-        law = by_best_method(
+        law = problem.budget.run(
             lambda method: long_time_law(jumps, start, transient[:0], method),
-            size, problem.budget, problem.bar,
+            size, problem.bar,
         )  # fmt: skip
     except ModelError:  # It cannot be ruled out.
         return 1.0

@@ -8,7 +8,6 @@ from scipy import sparse
 
 from calox._errors import Floats, ModelError, check_frequencies
 from calox._extras.master_equation.cost import make_budget
-from calox._extras.master_equation.effort import by_best_method
 from calox._extras.master_equation.linear import Method
 from calox._extras.master_equation.markov import Indices
 from calox._extras.master_equation.region import lattice_size
@@ -103,7 +102,7 @@ class MasterEquation(Result):
             return chain_spectrum(self._jumps, self.probabilities, signal, frequencies, steps)
 
         with progress_bar("spectrum", 1, progress) as bar:
-            values = by_best_method(power, size, budget, bar)
+            values = budget.run(power, size, bar)
         return (values / self.volume).reshape(omega.shape)[()]
 
     def _index(self, species: str) -> int:
