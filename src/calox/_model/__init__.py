@@ -21,7 +21,7 @@ from calox._model.counts import (
 )
 from calox._model.goldbeter import goldbeter
 from calox._model.indexing import DILUTION, Formulas, indexed, is_constant
-from calox._model.insufficient_reactants import needs, short_propensities, warn_of_shortage
+from calox._model.insufficient_reactants import Visits, check_reactants, required_counts
 from calox._model.kinetics import Kinetics
 from calox._model.latex import latex
 from calox._model.network import MAX_REACTIONS, MAX_SPECIES, Network, check_model, reduce
@@ -69,9 +69,11 @@ __all__ = [
     "Reaction",
     "Reduction",
     "Stage",
+    "Visits",
     "accumulating_sinks",
     "characteristic_scales",
     "check_model",
+    "check_reactants",
     "check_scale",
     "check_unscheduled",
     "drop_species",
@@ -87,7 +89,6 @@ __all__ = [
     "lookup",
     "mask_sinks",
     "mass_action",
-    "needs",
     "never_negative",
     "no_stationary_value",
     "observe",
@@ -100,11 +101,10 @@ __all__ = [
     "reduce_without_sinks",
     "remove_singularities",
     "require_events",
+    "required_counts",
     "rounding_scales",
     "scheduled_counts",
-    "short_propensities",
     "sink_species",
     "stages",
     "taylor",
-    "warn_of_shortage",
 ]

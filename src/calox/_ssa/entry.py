@@ -12,6 +12,7 @@ from calox._errors import Floats, ModelError, check_integer, check_times, check_
 from calox._model import (
     Network,
     check_model,
+    check_reactants,
     initial_counts,
     require_events,
     scheduled_counts,
@@ -22,8 +23,8 @@ from calox._ssa.choice import choose_method
 from calox._ssa.compiled.layout import Ints, Plan
 from calox._ssa.guards import Watch, allocate_record
 from calox._ssa.program import write_program
-from calox._ssa.reactants import check_reactants
 from calox._ssa.runs import Runs
+from calox._ssa.visited_states import visited_states
 from calox._ssa.walls import beyond, read_walls
 from calox._ssa.workers import run_all
 
@@ -116,7 +117,7 @@ def simulate(
         job = Job(program, Plan(times, schedule, program.constants, walls), start, seed, method)
         run_all(job, record, Watch(parts, volume, job), workers, executor, progress)
     result = Runs(model, volume, times, record.counts, record.events, seed, method, record.stopped)
-    check_reactants(parts, start, result)
+    check_reactants(visited_states(parts, start, result), volume)
     return result
 
 

@@ -10,12 +10,13 @@ from calox._extras.master_equation.growth import Problem, Solution, converge, se
 from calox._extras.master_equation.linear import Unresolved
 from calox._extras.master_equation.markov import Indices, closed_classes
 from calox._extras.master_equation.placement import place_walls
-from calox._extras.master_equation.reactants import check_faults, check_shortage
+from calox._extras.master_equation.reactants import check_faults, time_in_each_state
 from calox._extras.master_equation.result import MasterEquation
 from calox._extras.master_equation.survey import follow_bounded
 from calox._model import (
     Kinetics,
     Network,
+    check_reactants,
     check_unscheduled,
     drop_species,
     initial_counts,
@@ -94,8 +95,9 @@ def solve_master_equation(
         if doubt and solution.chain.blocked.any():  # or else nothing leads out of the region
             warn(doubt)
         solution = settle_moments(problem, solution)
-        check_shortage(problem, solution)
-    return _result(model, problem.kinetics.model, volume, solution)
+    part = problem.kinetics.model
+    check_reactants([(part, solution.chain.states, time_in_each_state(solution))], volume)
+    return _result(model, part, volume, solution)
 
 
 def _solve_what_settles(whole: Problem, start: Indices) -> tuple[Problem, Solution, str]:
