@@ -34,15 +34,6 @@ class Chain:
         closest = [np.abs(self.states - point).sum(axis=1).argmin() for point in points]
         return np.array(closest, dtype=np.int64)
 
-    def carried_over(self, other: "Chain", values: Floats, independent: NDArray[np.intp]) -> Floats:
-        """`values` on the states of another chain, placed on these; zero where it has none."""
-        both = np.vstack([self.states[:, independent], other.states[:, independent]])
-        both -= both.min(axis=0)
-        keys = np.ravel_multi_index(tuple(both.T), both.max(axis=0) + 1)
-        own, others = keys[: len(self.states)], keys[len(self.states) :]
-        places = np.minimum(np.searchsorted(others, own), len(others) - 1)
-        return np.where(others[places] == own, values[places], 0.0)
-
     def reached(self) -> "Chain":
         """Drop the states that cannot be reached, such as those of the other parity."""
         order = csgraph.breadth_first_order(self.jumps, self.start, return_predecessors=False)

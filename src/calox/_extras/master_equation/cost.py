@@ -98,7 +98,7 @@ class Budget:
     solutions: float = 5.0  # by iteration that lie ahead; in three dimensions walls move far
 
     def under_way(self) -> "Budget":
-        """The budget for a further round, in which iteration starts from the last result."""
+        """The budget for a further round, which is allowed more lest the earlier ones be wasted."""
         return replace(self, solutions=0.5)
 
     def prefers_iteration(self, size: Size) -> bool:

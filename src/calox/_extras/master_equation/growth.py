@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from tqdm import tqdm
 from calox._errors import Floats, ModelError, warn
 from calox._extras.master_equation.chain import Chain, build_chain
 from calox._extras.master_equation.cost import Budget
-from calox._extras.master_equation.linear import Method
 from calox._extras.master_equation.markov import Law, long_time_law
 from calox._extras.master_equation.region import Region, lattice_size
 from calox._extras.master_equation.survey import follow_bounded
@@ -59,7 +59,7 @@ def converge(problem: Problem, region: Region) -> Solution:
     share = tolerance / len(region.walls)  # what each wall may hold
     earlier, earlier_odds = None, np.zeros(0)
     for moves in range(_MOST_ROUNDS):
-        solution = _solve_within(problem, region, earlier)
+        solution = _solve_within(problem, region)
         chain, exposure, odds = solution.chain, solution.law.exposure, solution.law.odds
         on_walls = chain.blocked.any(axis=0)
         exposed = exposure @ on_walls
@@ -103,7 +103,7 @@ def settle_moments(problem: Problem, solution: Solution) -> Solution:
             region.size()
         ):
             break
-        solution = _solve_within(problem, region, solution)
+        solution = _solve_within(problem, region)
     wall = solution.region.walls[shares.argmax()]
     names = " and ".join(np.array(problem.kinetics.model.species)[wall != 0])
     warn(
@@ -114,19 +114,11 @@ def settle_moments(problem: Problem, solution: Solution) -> Solution:
     return solution
 
 
-def _solve_within(problem: Problem, region: Region, earlier: Solution | None) -> Solution:
+def _solve_within(problem: Problem, region: Region) -> Solution:
     chain = build_chain(problem.kinetics, problem.volume, region)
     size = lattice_size(chain.states, len(chain.states), region.reduction, region.changes)
     likely = chain.nearest(region.landmarks)
-
-    def solve(method: Method) -> Law:
-        if earlier is None or not method.iterations:
-            return long_time_law(chain.jumps, chain.start, likely, method)
-        old, independent = earlier.chain, region.reduction.independent
-        pins = np.union1d(likely, chain.nearest(old.states[earlier.law.pins]))
-        guess = chain.carried_over(old, earlier.law.exposure, independent)
-        return long_time_law(chain.jumps, chain.start, pins, method, guess)
-
+    solve = partial(long_time_law, chain.jumps, chain.start, likely)
     worth = _SECONDS_WORTH_WEIGHING_DIRECTLY if len(likely) > 1 else 0.0
     if problem.tolerance < _FINEST_FOR_ITERATION:
         worth = math.inf

@@ -40,14 +40,14 @@ class Method:
     iterations: int = 0  # the most that are allowed, or 0 for elimination
 
     def solver(self, matrix: Any) -> Callable[..., Floats]:
-        """A function ``solve(b, guess=None, roughly=False)`` for ``matrix @ x = b``."""
+        """A function ``solve(b, roughly=False)`` for ``matrix @ x = b``."""
         if self.iterations:
             return _iterate(matrix, self.iterations)
         try:
             solve = factorise(matrix)
         except RuntimeError:  # Exactly singular; nearly singular will point at the well.
             solve = factorise(matrix + sparse.diags_array(1e-14 * matrix.diagonal()))
-        return lambda b, guess=None, roughly=False: solve(b)
+        return lambda b, roughly=False: solve(b)
 
 
 def elimination(width: float) -> Method:
@@ -90,10 +90,10 @@ def _iterate(matrix: Any, most_steps: int) -> Callable[..., Floats]:
         ),
     )
 
-    def solve(b: Floats, guess: Floats | None = None, roughly: bool = False) -> Floats:
+    def solve(b: Floats, roughly: bool = False) -> Floats:
         allowed, margin = (_ROUGH_RESIDUAL, _ROUGH_MARGIN) if roughly else (_RESIDUAL, _MARGIN)
         length = np.linalg.norm(b) or 1.0
-        first = None if guess is None else guess * exits / length
+        first = None
         for attempt in attempts:
             with np.errstate(all="ignore"):
                 visits, _ = attempt(scaled, b / length, first, rtol=allowed / margin, M=sweeps)

@@ -38,7 +38,6 @@ class Law(NamedTuple):
     # The probabilities that were decided by passages between wells or into closed classes.
     odds: Floats
     rarest_passage: float  # the chance, in one jump, of the rarest of those
-    pins: Indices  # a state in each well
 
 
 def closed_classes(jumps: sparse.csr_array) -> Indices:
@@ -50,29 +49,18 @@ def closed_classes(jumps: sparse.csr_array) -> Indices:
     return np.where(closed, np.cumsum(closed) - 1, -1)[labels]
 
 
-def long_time_law(
-    jumps: sparse.csr_array,
-    start: int,
-    likely: Indices,
-    method: Method,
-    guess: Floats | None = None,
-) -> Law:
-    """Find the distribution that is reached from ``start``; ``likely`` states are a hint.
-
-    Iteration can go on from a ``guess`` at the exposure, if all its wells are among the likely.
-    """
+def long_time_law(jumps: sparse.csr_array, start: int, likely: Indices, method: Method) -> Law:
+    """Find the distribution that is reached from ``start``; ``likely`` states are a hint."""
     classes = closed_classes(jumps)
     law, exposure = np.ones(len(classes)), np.ones(len(classes))
     odds: list[float] = []
-    pins: list[int] = []
     rarest = 1.0
     for label in np.flatnonzero(np.bincount(classes[classes >= 0]) > 1):
         members = np.flatnonzero(classes == label)
         hint = np.flatnonzero(np.isin(members, likely))
-        wells = _Wells(jumps, members, hint if hint.size else np.array([0]), method, guess)
+        wells = _Wells(jumps, members, hint if hint.size else np.array([0]), method)
         weights = wells.weights()
         law[members], exposure[members] = weights @ wells.shapes, wells.shapes.max(axis=0)
-        pins.extend(members[wells.pins])
         if len(weights) > 1:
             odds.extend(weights)
             rarest = min(rarest, wells.rarest_passage())
@@ -80,8 +68,7 @@ def long_time_law(
         members, ends = np.flatnonzero(classes < 0), np.flatnonzero(classes >= 0)
         known = likely[(classes[likely] < 0) & (likely != start)] if method.iterations else []
         hint = np.searchsorted(members, [start, *np.unique(known)])
-        wells = _Wells(jumps, members, hint, method, guess)
-        pins.extend(members[wells.pins[1:]])
+        wells = _Wells(jumps, members, hint, method)
         law[members], exposure[members] = 0.0, wells.shapes.max(axis=0)
         if classes.max() > 0:
             grouping = sparse.csr_array((np.ones(len(ends)), (np.arange(len(ends)), classes[ends])))
@@ -89,7 +76,7 @@ def long_time_law(
             law[ends] *= shares[classes[ends]]
             odds.append(float(shares @ shares))
             rarest = 0.0  # not known
-    return Law(law, exposure, np.sort(odds), rarest, np.array(pins, dtype=np.int64))
+    return Law(law, exposure, np.sort(odds), rarest)
 
 
 class _Wells:
@@ -101,17 +88,11 @@ class _Wells:
     """
 
     def __init__(
-        self,
-        jumps: sparse.csr_array,
-        members: Indices,
-        pins: Indices,
-        method: Method,
-        guess: Floats | None,
+        self, jumps: sparse.csr_array, members: Indices, pins: Indices, method: Method
     ) -> None:
         self.exits = jumps.sum(axis=1)[members]
         self.jumps = jumps if len(members) == jumps.shape[0] else jumps[members][:, members]
         self.pins, self.method = pins, method
-        self.guess = None if guess is None else guess[members]
         while (times := self._times_or_new_pin()) is None:
             if len(self.pins) > _MOST_PINS:
                 raise Unresolved(f"the model has more than {_MOST_PINS} long-lived states")
@@ -155,17 +136,13 @@ class _Wells:
         if not free.size:
             return times
         solve = self.method.solver(self._balance()[free][:, free].T)
-        first = None
-        if self.guess is None:
-            anywhere = np.full(free.size, 1 / free.size)
-            # Iteration's error is in the visits, so a state in which they last long is a well too.
-            least = self.exits[self.pins].max() if self.method.iterations else 0.0
-            visits = np.abs(solve(anywhere, roughly=True)) * np.maximum(self.exits[free], least)
-            if not visits.sum() < self.method.most_jumps:
-                self.pins = np.append(self.pins, free[np.nanargmax(visits)])
-                return None
-        elif len(self.pins) == 1 and self.guess[self.pins[0]] > 0:
-            first = self.guess[free] / self.guess[self.pins[0]]
+        anywhere = np.full(free.size, 1 / free.size)
+        # Iteration's error is in the visits, so a state in which they last long is a well too.
+        least = self.exits[self.pins].max() if self.method.iterations else 0.0
+        visits = np.abs(solve(anywhere, roughly=True)) * np.maximum(self.exits[free], least)
+        if not visits.sum() < self.method.most_jumps:
+            self.pins = np.append(self.pins, free[np.nanargmax(visits)])
+            return None
         for row, pin in zip(times, self.pins, strict=True):
-            row[free] = np.maximum(solve(self.jumps[[pin]].toarray()[0, free], first), 0.0)
+            row[free] = np.maximum(solve(self.jumps[[pin]].toarray()[0, free]), 0.0)
         return times
