@@ -34,11 +34,6 @@ class Chain:
         closest = [np.abs(self.states - point).sum(axis=1).argmin() for point in points]
         return np.array(closest, dtype=np.int64)
 
-    def reached(self) -> "Chain":
-        """Drop the states that cannot be reached, such as those of the other parity."""
-        order = csgraph.breadth_first_order(self.jumps, self.start, return_predecessors=False)
-        return self if len(order) == len(self.states) else self.part(np.sort(order))
-
 
 def build_chain(kinetics: Kinetics, volume: float, region: Region) -> Chain:
     """Join the region's states by the model's reactions."""
@@ -65,7 +60,10 @@ def build_chain(kinetics: Kinetics, volume: float, region: Region) -> Chain:
         targets = np.searchsorted(keys, keys[sources] + change @ strides).astype(np.int32)
         jumps = jumps + sparse.csr_array((rate[sources], (sources, targets)), shape=jumps.shape)
     chain = Chain(states, jumps, int(np.searchsorted(keys, 0)), blocked, faults)
-    return _without_pockets(chain.reached())
+    # Some states cannot be reached, such as those of the other parity.
+    reached = csgraph.breadth_first_order(jumps, chain.start, return_predecessors=False)
+    chain = chain.part(np.sort(reached))
+    return _without_pockets(chain)
 
 
 def _without_pockets(chain: Chain) -> Chain:

@@ -13,7 +13,7 @@ from calox._extras.master_equation.chain import Chain, build_chain
 from calox._extras.master_equation.cost import Budget
 from calox._extras.master_equation.markov import Law, long_time_law
 from calox._extras.master_equation.region import Region, lattice_size
-from calox._extras.master_equation.survey import follow_bounded
+from calox._extras.master_equation.unbounded_growth import follow_bounded
 from calox._model import Kinetics
 
 _MOST_ROUNDS = 18
@@ -39,6 +39,7 @@ class Problem:
 class Solution:
     """The long-time law inside one region."""
 
+    problem: Problem
     region: Region
     chain: Chain
     law: Law
@@ -65,8 +66,7 @@ def converge(problem: Problem, region: Region) -> Solution:
         exposed = exposure @ on_walls
         steps = _steps_needed(solution, earlier, share)
         if exposed <= tolerance:
-            is_clear = not on_walls.any() or exposed < 1e-12 * solution.law.rarest_passage
-            if not odds.size or is_clear or _agree(odds, earlier_odds, tolerance):
+            if not odds.size or not on_walls.any() or _agree(odds, earlier_odds, tolerance):
                 return solution
             # Rare passages set the odds between wells, and a wall could stand in their way.
             # So move every wall that stops a jump, and see whether the odds change.
@@ -91,17 +91,16 @@ def converge(problem: Problem, region: Region) -> Solution:
     )
 
 
-def settle_moments(problem: Problem, solution: Solution) -> Solution:
+def settle_moments(solution: Solution) -> Solution:
     """Move the walls on while a heavy tail adds to the variance, and warn if it does not stop."""
-    slack = max(10 * math.sqrt(problem.tolerance), 1e-6)
+    problem = solution.problem
+    slack, budget = max(10 * math.sqrt(problem.tolerance), 1e-6), problem.budget.under_way()
     for attempt in range(_MOST_ROUNDS_FOR_MOMENTS + 1):
         shares = _variance_near_walls(solution)
         if shares.max() <= slack:
             return solution
         region = _widened(solution, solution.distances() * (shares > slack), problem.tolerance)
-        if attempt == _MOST_ROUNDS_FOR_MOMENTS or not problem.budget.under_way().allows(
-            region.size()
-        ):
+        if attempt == _MOST_ROUNDS_FOR_MOMENTS or not budget.allows(region.size()):
             break
         solution = _solve_within(problem, region)
     wall = solution.region.walls[shares.argmax()]
@@ -122,7 +121,7 @@ def _solve_within(problem: Problem, region: Region) -> Solution:
     worth = _SECONDS_WORTH_WEIGHING_DIRECTLY if len(likely) > 1 else 0.0
     if problem.tolerance < _FINEST_FOR_ITERATION:
         worth = math.inf
-    return Solution(region, chain, problem.budget.run(solve, size, problem.bar, worth))
+    return Solution(problem, region, chain, problem.budget.run(solve, size, problem.bar, worth))
 
 
 def _agree(odds: Floats, earlier: Floats, tolerance: float) -> bool:

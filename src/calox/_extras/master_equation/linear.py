@@ -23,7 +23,7 @@ _MARGIN, _ROUGH_MARGIN = 1000, 10  # by which they are aimed below; stiff rates 
 _INNER_STEPS, _KEPT_DIRECTIONS = 15, 8
 _CONSERVED = 0.85  # of what the factors leave out; nearer to all of it, the sweeps become unstable
 _DIAGONAL_ROUNDS = 100  # each reaches one state further
-_RARE_JUMPS = (1e-6, 1e-5, 1e-4, 1e-3)  # as a share of all the jumps from a state
+_RARE_JUMPS = (0.0, 1e-6, 1e-5, 1e-4, 1e-3)  # as a share of all the jumps from a state
 _FEWEST_LAYERS = 10
 
 
@@ -62,11 +62,8 @@ def iteration(steps: float) -> Method:
 
 def factorise(matrix: Any) -> Any:
     """A function that solves ``matrix @ x = b``."""
-    matrix = matrix.tocsc()
-    columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
-    is_narrow = np.abs(matrix.indices - columns).max(initial=0) <= _NARROW_BAND
-    del columns
-    return _eliminate(matrix, "NATURAL" if is_narrow else "MMD_AT_PLUS_A")
+    bandwidth = np.abs(np.subtract(*matrix.nonzero())).max(initial=0)
+    return _eliminate(matrix, "NATURAL" if bandwidth <= _NARROW_BAND else "MMD_AT_PLUS_A")
 
 
 def _eliminate(matrix: Any, ordering: Any) -> Any:
@@ -74,14 +71,20 @@ def _eliminate(matrix: Any, ordering: Any) -> Any:
     # A generator is diagonally dominant, so it needs no pivoting and keeps a sparse ordering.
     # Relaxed supernodes would pad the factors with zeros, on a long thin lattice without limit.
     options = {"SymmetricMode": True}
-    return splu(matrix, ordering, 0.0, relax=1, panel_size=8, options=options).solve
+    return splu(matrix.tocsc(), ordering, 0.0, relax=1, panel_size=8, options=options).solve
 
 
 def _iterate(matrix: Any, most_steps: int) -> Callable[..., Floats]:
     """The unknowns are numbers of visits, so that fast and slow states weigh alike."""
     exits = matrix.diagonal()
     scaled = (matrix @ sparse.diags_array(1 / exits)).tocsr()
-    sweeps = _fast_layers(scaled) or _preconditioner(scaled)
+    sweep = _fast_layers(scaled) or _preconditioner(scaled)
+
+    def precondition(residual: Floats) -> Any:
+        stop_if_abandoned()
+        return sweep(residual)
+
+    sweeps = LinearOperator(matrix.shape, precondition, dtype=float)
     # BiCGSTAB is twice as fast, but can break down. Each may take half of the steps.
     attempts = (
         partial(bicgstab, maxiter=most_steps // 4),
@@ -92,8 +95,7 @@ def _iterate(matrix: Any, most_steps: int) -> Callable[..., Floats]:
 
     def solve(b: Floats, roughly: bool = False) -> Floats:
         allowed, margin = (_ROUGH_RESIDUAL, _ROUGH_MARGIN) if roughly else (_RESIDUAL, _MARGIN)
-        length = np.linalg.norm(b) or 1.0
-        first = None
+        length, first = np.linalg.norm(b) or 1.0, None
         for attempt in attempts:
             with np.errstate(all="ignore"):
                 visits, _ = attempt(scaled, b / length, first, rtol=allowed / margin, M=sweeps)
@@ -113,7 +115,7 @@ def _fast_layers(matrix: Any) -> Any:
     A species that is far slower than the others makes them. They have a dimension less.
     """
     largest_layer = min(matrix.shape[0] / _FEWEST_LAYERS, 3 * matrix.shape[0] ** (2 / 3))
-    for rare in (0.0, *_RARE_JUMPS):
+    for rare in _RARE_JUMPS:
         _, layer = csgraph.connected_components(abs(matrix) > rare, connection="strong")
         if np.bincount(layer).max() <= largest_layer:
             break
@@ -124,13 +126,7 @@ def _fast_layers(matrix: Any) -> Any:
     within = matrix.tocoo(copy=True)
     within.data *= layer[within.row] == layer[within.col]
     within.eliminate_zeros()
-    solve = _eliminate(within.tocsc(), "MMD_AT_PLUS_A")
-
-    def sweep(residual: Floats) -> Any:
-        stop_if_abandoned()
-        return solve(residual)
-
-    return LinearOperator(matrix.shape, sweep, dtype=float)
+    return _eliminate(within, "MMD_AT_PLUS_A")
 
 
 def _preconditioner(matrix: Any) -> Any:
@@ -147,11 +143,6 @@ def _preconditioner(matrix: Any) -> Any:
         stop_if_abandoned()
         returning, all_fill = there_and_back @ (1 / diagonal), (onward / diagonal) @ upper
         diagonal = 1 - returning - _CONSERVED * (all_fill - returning)
-    forward = _eliminate((lower + sparse.diags_array(diagonal)).tocsc(), "NATURAL")
-    backward = _eliminate((upper + sparse.diags_array(diagonal)).tocsc(), "NATURAL")
-
-    def sweep(residual: Floats) -> Any:
-        stop_if_abandoned()
-        return backward(diagonal * forward(residual))
-
-    return LinearOperator(matrix.shape, sweep, dtype=float)
+    forward = _eliminate(lower + sparse.diags_array(diagonal), "NATURAL")
+    backward = _eliminate(upper + sparse.diags_array(diagonal), "NATURAL")
+    return lambda residual: backward(diagonal * forward(residual))

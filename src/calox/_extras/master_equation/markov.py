@@ -37,15 +37,15 @@ class Law(NamedTuple):
     exposure: Floats
     # The probabilities that were decided by passages between wells or into closed classes.
     odds: Floats
-    rarest_passage: float  # the chance, in one jump, of the rarest of those
+    is_transient: NDArray[np.bool_]
 
 
 def closed_classes(jumps: sparse.csr_array) -> Indices:
     """Number the classes of states that are never left, and mark transient states with -1."""
     count, labels = csgraph.connected_components(jumps, connection="strong")
-    sources = np.repeat(labels, np.diff(jumps.indptr))
+    sources, targets = labels[np.array(jumps.nonzero())]
     closed = np.ones(count, dtype=bool)
-    closed[sources[sources != labels[jumps.indices]]] = False
+    closed[sources[sources != targets]] = False
     return np.where(closed, np.cumsum(closed) - 1, -1)[labels]
 
 
@@ -54,7 +54,6 @@ def long_time_law(jumps: sparse.csr_array, start: int, likely: Indices, method: 
     classes = closed_classes(jumps)
     law, exposure = np.ones(len(classes)), np.ones(len(classes))
     odds: list[float] = []
-    rarest = 1.0
     for label in np.flatnonzero(np.bincount(classes[classes >= 0]) > 1):
         members = np.flatnonzero(classes == label)
         hint = np.flatnonzero(np.isin(members, likely))
@@ -63,7 +62,6 @@ def long_time_law(jumps: sparse.csr_array, start: int, likely: Indices, method: 
         law[members], exposure[members] = weights @ wells.shapes, wells.shapes.max(axis=0)
         if len(weights) > 1:
             odds.extend(weights)
-            rarest = min(rarest, wells.rarest_passage())
     if classes[start] < 0:
         members, ends = np.flatnonzero(classes < 0), np.flatnonzero(classes >= 0)
         known = likely[(classes[likely] < 0) & (likely != start)] if method.iterations else []
@@ -71,12 +69,11 @@ def long_time_law(jumps: sparse.csr_array, start: int, likely: Indices, method: 
         wells = _Wells(jumps, members, hint, method)
         law[members], exposure[members] = 0.0, wells.shapes.max(axis=0)
         if classes.max() > 0:
-            grouping = sparse.csr_array((np.ones(len(ends)), (np.arange(len(ends)), classes[ends])))
-            shares = wells.fates(jumps[members][:, ends] @ grouping)
+            membership = sparse.eye_array(classes.max() + 1, format="csr")[classes[ends]]
+            shares = wells.fates(jumps[members][:, ends] @ membership)
             law[ends] *= shares[classes[ends]]
             odds.append(float(shares @ shares))
-            rarest = 0.0  # not known
-    return Law(law, exposure, np.sort(odds), rarest)
+    return Law(law, exposure, np.sort(odds), classes < 0)
 
 
 class _Wells:
@@ -104,11 +101,6 @@ class _Wells:
         outlets = self.jumps[:, self.pins]
         return self._weigh(outlets, lambda fluxes: softmax(log_weights(fluxes) + durations))
 
-    def rarest_passage(self) -> float:
-        """The least chance that a jump in one well begins a passage to another."""
-        fluxes = self.times @ self.jumps[:, self.pins]
-        return float((fluxes / (self.times @ self.exits)[:, None]).min())
-
     def fates(self, outlets: sparse.csr_array) -> Floats:
         """The chance of leaving by each column of `outlets`, from the first pin."""
         return self._weigh(sparse.hstack([self.jumps[:, self.pins], outlets], format="csr"), fates)
@@ -121,9 +113,8 @@ class _Wells:
             return weigh(fluxes)
         if self.method.iterations:
             raise Unresolved(TOO_RARE)
-        balance = self._balance()
         return weigh(
-            np.array([faint_log_fluxes(balance, self.pins, t, outlets) for t in self.times])
+            np.array([faint_log_fluxes(self._balance(), self.pins, t, outlets) for t in self.times])
         )
 
     def _balance(self) -> sparse.csr_array:

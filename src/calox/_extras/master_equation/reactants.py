@@ -3,16 +3,16 @@
 import numpy as np
 
 from calox._errors import Floats, ModelError
-from calox._extras.master_equation.growth import Problem, Solution
-from calox._extras.master_equation.markov import closed_classes
+from calox._extras.master_equation.growth import Solution
 
 _NEGLIGIBLE_PROBABILITY = 1e-7
 _TINY = 1e-200  # stands for a share of the time that has underflowed
 
 
-def check_faults(problem: Problem, solution: Solution) -> None:
+def check_faults(solution: Solution) -> None:
     """A reaction that cannot fire as written is an error, unless that is as rare as a wall."""
-    kinetics, volume, chain = problem.kinetics, problem.volume, solution.chain
+    problem, chain = solution.problem, solution.chain
+    kinetics, volume = problem.kinetics, problem.volume
     risk = solution.law.exposure * (chain.faults >= 0)
     if risk.sum() <= problem.tolerance:
         return
@@ -29,10 +29,10 @@ def check_faults(problem: Problem, solution: Solution) -> None:
 
 def time_in_each_state(solution: Solution) -> Floats:
     """Roughly how long an endless run spends in each state, for the check of its reactants."""
-    jumps, law = solution.chain.jumps, solution.law
-    is_transient = closed_classes(jumps) < 0
+    law, is_transient = solution.law, solution.law.is_transient
     durations = np.where(law.probabilities > _NEGLIGIBLE_PROBABILITY, law.probabilities / _TINY, 0)
     # The transient lasts as long as it takes for one jump to lead out of it.
     shares = np.maximum(law.exposure[is_transient], _TINY)
-    durations[is_transient] = shares / (shares @ (jumps @ ~is_transient)[is_transient])
+    exit_rates = solution.chain.jumps @ ~is_transient
+    durations[is_transient] = shares / (shares @ exit_rates[is_transient])
     return durations

@@ -25,6 +25,7 @@ class Region:
     reduction: Reduction
     changes: Floats  # the stoichiometry
     landmarks: Floats  # counts at the stable fixed points, and on the stable cycles
+    warning: str = ""  # about a stable state that had to be left out
 
     def box(self) -> tuple[Floats, Floats]:
         """The least and greatest counts of the independent species."""

@@ -8,11 +8,11 @@ from calox._errors import ModelError, check_number, check_volume, warn
 from calox._extras.master_equation.cost import TooLarge, make_budget
 from calox._extras.master_equation.growth import Problem, Solution, converge, settle_moments
 from calox._extras.master_equation.linear import Unresolved
-from calox._extras.master_equation.markov import Indices, closed_classes
-from calox._extras.master_equation.placement import place_walls
+from calox._extras.master_equation.markov import Indices
 from calox._extras.master_equation.reactants import check_faults, time_in_each_state
 from calox._extras.master_equation.result import MasterEquation
-from calox._extras.master_equation.survey import follow_bounded
+from calox._extras.master_equation.survey import place_walls
+from calox._extras.master_equation.unbounded_growth import follow_bounded
 from calox._model import (
     Kinetics,
     Network,
@@ -90,55 +90,49 @@ def solve_master_equation(
     require_events(model)
     start = initial_counts(model, volume)
     with progress_bar("master equation", 1, progress) as bar:
-        whole = Problem(Kinetics(model), volume, tolerance, budget, bar)
-        problem, solution, doubt = _solve_what_settles(whole, start)
-        if doubt and solution.chain.blocked.any():  # or else nothing leads out of the region
-            warn(doubt)
-        solution = settle_moments(problem, solution)
-    part = problem.kinetics.model
+        problem = Problem(Kinetics(model), volume, tolerance, budget, bar)
+        solution = _solve_what_settles(problem, start)
+        if solution.region.warning and solution.chain.blocked.any():  # or else nothing leads out
+            warn(solution.region.warning)
+        solution = settle_moments(solution)
+    part = solution.problem.kinetics.model
     check_reactants([(part, solution.chain.states, time_in_each_state(solution))], volume)
     return _result(model, part, volume, solution)
 
 
-def _solve_what_settles(whole: Problem, start: Indices) -> tuple[Problem, Solution, str]:
+def _solve_what_settles(whole: Problem, start: Indices) -> Solution:
     """Solve without the species that no rate reads, and again with any that stop changing."""
     unread = sink_species(whole.kinetics.model)
-    problem, solution, doubt = _solve_without(whole, start, unread)
-    piling = _still_changing(whole.kinetics.model, problem, solution, start) if unread else set()
+    solution = _solve_without(whole, start, unread)
+    piling = _still_changing(whole.kinetics.model, solution) if unread else set()
     if settling := [name for name in unread if name not in piling]:
         try:
             return _solve_without(whole, start, tuple(piling.intersection(unread)))
         except TooLarge as refusal:
             warn(f"{', '.join(settling)} had to be left out. With that, {refusal}")
-    return problem, solution, doubt
+    return solution
 
 
-def _solve_without(
-    whole: Problem, start: Indices, names: tuple[str, ...]
-) -> tuple[Problem, Solution, str]:
+def _solve_without(whole: Problem, start: Indices, names: tuple[str, ...]) -> Solution:
     model = whole.kinetics.model
-    problem = replace(whole, kinetics=Kinetics(drop_species(model, names))) if names else whole
+    problem = replace(whole, kinetics=Kinetics(drop_species(model, names)))
     start = start[[name not in names for name in model.species]]
-    region, doubt = place_walls(problem, start)
     try:
-        solution = converge(problem, region)
+        solution = converge(problem, place_walls(problem, start))
     except Unresolved as failure:  # The wells cannot be weighed, so settle for the first.
-        region, doubt = place_walls(problem, start, obstacle=str(failure))
-        if not doubt:
+        region = place_walls(problem, start, obstacle=str(failure))
+        if not region.warning:
             raise
         solution = converge(problem, region)
-    check_faults(problem, solution)
-    return problem, solution, doubt
+    check_faults(solution)
+    return solution
 
 
-def _still_changing(model: Network, part: Problem, solution: Solution, start: Indices) -> set[str]:
+def _still_changing(model: Network, solution: Solution) -> set[str]:
     """The species that a reaction changes for ever, or for as long as a population lasts."""
-    kinetics, volume, chain = part.kinetics, part.volume, solution.chain
-    own_start = start[[model.index(name) for name in kinetics.model.species]]
-    _, path = follow_bounded(kinetics, volume, own_start)
-    lasting = np.vstack(
-        [chain.states[closed_classes(chain.jumps) >= 0], np.rint(volume * path[-1])]
-    )
+    kinetics, volume, chain = solution.problem.kinetics, solution.problem.volume, solution.chain
+    _, path = follow_bounded(kinetics, volume, chain.states[chain.start])
+    lasting = np.vstack([chain.states[~solution.law.is_transient], np.rint(volume * path[-1])])
     firing = (kinetics.propensities(lasting.T, volume) > 0).any(axis=1)
     return set(np.array(model.species)[model.stoichiometry[:, firing].any(axis=1)].tolist())
 

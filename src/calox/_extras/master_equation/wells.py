@@ -67,10 +67,10 @@ def is_decided(weigh: Callable[[Floats], Floats], fluxes: Floats, errors: Floats
     return True
 
 
+@np.errstate(divide="ignore")
 def log_fluxes(times: Floats, outlets: sparse.csr_array) -> Floats:
     """The logarithms of ``times @ outlets``."""
-    with np.errstate(divide="ignore"):
-        return np.asarray(np.log(times @ outlets))
+    return np.asarray(np.log(times @ outlets))
 
 
 def faint_log_fluxes(

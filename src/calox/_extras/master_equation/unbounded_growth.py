@@ -1,0 +1,52 @@
+"""Follows the mean field, and refuses a model whose counts grow without bound or out of range."""
+
+import numpy as np
+
+from calox._errors import Floats, ModelError
+from calox._extras.master_equation.markov import Indices
+from calox._mean_field import all_fixed_points, rough_path
+from calox._model import (
+    MAX_COUNT,
+    ONE_MOLECULE,
+    VOLUME_MEANS,
+    Kinetics,
+    Network,
+    characteristic_scales,
+    rate_on_counts,
+)
+
+_PATH_STEPS = 1500
+_HUGE_COUNT = 1e9  # the solver gives up on an explosion soon after
+
+
+def follow_bounded(kinetics: Kinetics, volume: float, counts: Indices) -> tuple[Floats, Floats]:
+    """The times and states of the mean field from `counts`, unless it leaves the range of counts.
+
+    A bad rate only ends the path. It is reported later, if probability goes there.
+    """
+    model, start = kinetics.model, counts / volume
+    huge = max(_HUGE_COUNT, 1e3 * counts.max()) / volume
+    times, path = rough_path(kinetics, start, _PATH_STEPS)
+    if path[-1].max() > huge and any(reaction.mass_action for reaction in model.reactions):
+        # The mean field of 2 X -> 3 X explodes even from one molecule, which cannot react.
+        exact = [rate_on_counts(r).xreplace({ONE_MOLECULE: 1 / volume}) for r in model.reactions]
+        times, path = rough_path(Kinetics(model, exact), start, _PATH_STEPS)
+    name, end = model.species[path[-1].argmax()], path[-1].max()
+    halfway = np.interp(times[-1] / 2, times, np.maximum.accumulate(path.max(axis=1)))
+    # Rounding can halt a steady growth, so a path that has stopped must be at a true fixed point.
+    is_far = end > huge and end > 1e3 * max(characteristic_scales(model), default=0)
+    if is_far and (end > 1.1 * halfway or not _has_point_near(model, end)):
+        raise ModelError(
+            f"{name} grows without bound from the counts "
+            f"{kinetics.describe(counts.astype(float))}, so there is no stationary distribution"
+        )
+    if end * volume > MAX_COUNT:
+        raise ModelError(
+            f"volume {volume:g} is out of range: it gives {name} {end * volume:.3g} molecules, and "
+            f"the limit is {MAX_COUNT:g}. Mind that {VOLUME_MEANS}"
+        )
+    return times, path
+
+
+def _has_point_near(model: Network, height: float) -> bool:
+    return any(point.max() > height / 2 for point in all_fixed_points(model))
