@@ -32,7 +32,7 @@ def test_the_calcium_model_has_the_reference_values_at_100(cell):
 def test_the_calcium_model_at_1000_is_within_the_default_budget(monkeypatch):
     """With 8 GB free, it gets as far as building its states."""
     monkeypatch.setattr("calox._extras.master_equation.cost.free_memory", lambda: 8e9)
-    monkeypatch.delattr("calox._extras.master_equation.growth.build_chain")
+    monkeypatch.delattr("calox._extras.master_equation.finite_state_projection.build_chain")
     with pytest.raises(NameError, match="build_chain"):
         solve_master_equation(calox.goldbeter(), 1000)
 
@@ -164,7 +164,7 @@ def schlogl(feed, start):
 
 @pytest.mark.parametrize("start", [0.5, 5])
 @pytest.mark.parametrize(("feed", "volume"), [(8, 10), (8, 3000), (7, 300), (7.56, 8000)])
-def test_two_wells_get_the_weights_of_detailed_balance(feed, volume, start):
+def test_two_metastable_states_get_the_weights_of_detailed_balance(feed, volume, start):
     x = np.arange(12 * volume + 200) / volume
     logs = np.r_[0, np.cumsum(np.log((feed + 7 * x**2)[:-1] / (14 * x + x**3)[1:]))]
     exact = np.exp(logs - special.logsumexp(logs))
@@ -218,15 +218,15 @@ def test_an_epidemic_has_the_final_sizes_of_its_event_tree():
     assert result.marginal("S")[1] == pytest.approx([1 / 2, 1 / 6, 1 / 3])
 
 
-def test_fates_that_still_fluctuate_add_their_spectra():
+def test_recurrent_classes_that_still_fluctuate_add_their_spectra():
     reactions = [("U -> A", "U"), ("U ->", "3 * U"), ("-> X", "2 + 8 * A"), ("X ->", "X")]
     result = solve_master_equation(Network(reactions, {}, {"X": 0, "U": 1, "A": 0}), 1)
     assert result.covariance[0, 0] == pytest.approx(4 + 64 * 3 / 16)
     assert result.spectrum(OMEGA, "X") == pytest.approx(8 / (1 + OMEGA**2), 1e-6)
 
 
-def test_a_corner_of_the_walls_does_not_trap_probability():
-    # No reaction points into some corners of the region. The flux through each must be equal.
+def test_a_corner_of_the_boundary_does_not_trap_probability():
+    # No reaction points into some corners of the truncation. The flux through each must be equal.
     reactions = [("-> A", "2"), ("2 A -> B", "A^2"), ("B ->", "B")]
     result = solve_master_equation(Network(reactions, {}, {"A": 1, "B": 1}), 100)
     assert result.mean[1] == pytest.approx(1, 1e-8)
@@ -237,7 +237,7 @@ def test_a_model_in_which_nothing_happens_keeps_its_state():
     assert (result.states.tolist(), result.probabilities.tolist()) == ([[6]], [1.0])
 
 
-def test_a_looser_tolerance_takes_fewer_states_and_reports_what_the_walls_hold():
+def test_a_looser_tolerance_takes_fewer_states_and_reports_what_the_boundary_holds():
     loose = solve_master_equation(birth_death(), 100, tolerance=1e-3)
     assert len(loose.states) < len(solve_master_equation(birth_death(), 100).states)
     assert loose.wall_mass == pytest.approx(loose.probabilities[[0, -1]].sum())
@@ -256,7 +256,7 @@ def test_a_looser_tolerance_takes_fewer_states_and_reports_what_the_walls_hold()
 def test_too_many_states_are_counted_and_refused_before_any_is_built(
     model, volume, options, monkeypatch
 ):
-    monkeypatch.delattr("calox._extras.master_equation.growth.build_chain")
+    monkeypatch.delattr("calox._extras.master_equation.finite_state_projection.build_chain")
     with pytest.raises(ModelError, match=r"about [\d,.e+]+ states and .* GB"):
         solve_master_equation(model, volume, **options)
 
@@ -286,13 +286,13 @@ def test_a_refusal_counts_the_states_that_would_be_used_and_its_figure_suffices(
         ([("drain: X ->", "1 / (1 + X)")], "drain.*count negative"),
     ],
 )
-def test_a_process_with_no_proper_stationary_law_is_refused(reactions, message):
+def test_a_process_with_no_proper_stationary_distribution_is_refused(reactions, message):
     with pytest.raises(ModelError, match=message):
         solve_master_equation(Network(reactions, {}, {"X": 1}), 1, memory=2e7)
 
 
 @pytest.mark.slow
-def test_prey_that_outlive_their_predators_have_no_stationary_law():
+def test_prey_that_outlive_their_predators_have_no_stationary_distribution():
     reactions = [("X -> 2 X", "X"), ("X + Y -> 2 Y", "X * Y"), ("Y ->", "Y")]
     with pytest.raises(ModelError, match=r"X grows without bound from .* Y = 0"):
         solve_master_equation(Network(reactions, {}, {"X": 1, "Y": 1}), 10)

@@ -1,4 +1,4 @@
-"""Species that no rate reads, and reactions that run short of their reactants."""
+"""Sink species, and reactions that run short of their reactants."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from calox import ModelError, ModelWarning, Network, mass_action, solve_master_e
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def test_a_product_that_piles_up_is_set_aside():
+def test_a_product_that_accumulates_is_set_aside():
     model = Network([("-> X", "4"), ("X -> W", "X")], {}, {"W": 0, "X": 0})
     result = solve_master_equation(model, 2)
     np.testing.assert_allclose(result.mean, [np.nan, 4])
@@ -70,5 +70,5 @@ def test_a_reaction_that_fires_short_of_its_reactants_is_announced(reactions, vo
 
 
 @pytest.mark.parametrize("loss", [("2 X -> X", "X^2"), ("2 X -> 3 X", "X^2 * max(0, 1 - X)")])
-def test_a_shortage_that_hardly_ever_happens_is_not_announced(loss):
+def test_insufficient_reactants_that_hardly_ever_matter_are_not_announced(loss):
     solve_master_equation(Network([("-> X", "max(0, 2 - X)"), loss], {}, {"X": 0}), 500)

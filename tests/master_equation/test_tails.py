@@ -43,12 +43,12 @@ def power_law(exponent):
 
 
 def test_a_variance_that_the_tolerance_does_not_bound_is_announced():
-    with pytest.warns(ModelWarning, match="variance of X is still moving"):
+    with pytest.warns(ModelWarning, match="variance of X still changes"):
         solve_master_equation(power_law(3), 1)
 
 
-def test_walls_move_on_until_a_finite_variance_has_settled():
+def test_the_truncation_grows_until_a_finite_variance_has_converged():
     n = np.arange(10**6)
-    law = special.softmax(np.r_[0, np.cumsum(-np.log1p(4.5 / (1 + n[1:])))])
+    exact = special.softmax(np.r_[0, np.cumsum(-np.log1p(4.5 / (1 + n[1:])))])
     variance = solve_master_equation(power_law(4.5), 1).covariance[0, 0]
-    assert variance == pytest.approx(law @ n**2 - (law @ n) ** 2, 5e-4)
+    assert variance == pytest.approx(exact @ n**2 - (exact @ n) ** 2, 5e-4)

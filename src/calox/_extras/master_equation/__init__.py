@@ -1,10 +1,11 @@
-"""What is exactly true? The stationary solution of the master equation, without sampling.
+"""The stationary solution of the master equation, by finite state projection.
 
-Start with `solve`, which returns a `result`. `survey` draws a first `region` of counts about the
-fixed points and `cycles`, wider where there may be `extinction`; `placement` fits it to the `cost`
-allowed, and `growth` moves its walls. Its states form a `chain`: `markov` finds the long-time law,
-`wells` its weights and `resolvent` its spectrum, and `reactants` checks what fired. `effort`
-chooses one of the methods in `linear`, and runs it under `watch`.
+Start with `solve`, which returns a `result`. An `initial_truncation` of the counts encloses the
+attractors of the mean field (`limit_cycle_search`, `siphons`, `unbounded_growth`), and
+`finite_state_projection` expands that `truncation` until its boundary holds next to no probability.
+Its states form a `markov_chain`, with a `limiting_distribution` (see also `metastable`) and a
+`spectrum`. `cost` chooses one of the `linear_solvers`, which runs in a `worker_thread`.
+`reaction_checks` looks at the reactions in the states that were reached.
 """
 
 from calox._extras.master_equation.result import MasterEquation

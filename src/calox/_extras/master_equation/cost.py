@@ -13,8 +13,13 @@ import numpy as np
 from tqdm import tqdm
 
 from calox._errors import Floats, ModelError, check_number
-from calox._extras.master_equation.linear import Method, Unresolved, elimination, iteration
-from calox._extras.master_equation.watch import run_watched
+from calox._extras.master_equation.linear_solvers import (
+    Method,
+    SolverFailure,
+    krylov_method,
+    lu_method,
+)
+from calox._extras.master_equation.worker_thread import run_interruptibly
 from calox._machine import free_memory
 from calox._model import VOLUME_MEANS
 
@@ -22,10 +27,10 @@ T = TypeVar("T")
 
 _MOST_SECONDS = 120.0
 _MOST_MEMORY = 8e9  # SuperLU counts its entries in 32 bits, so more would not help it
-_QUICK_SECONDS = 2.0  # for which elimination is always preferred
+_QUICK_SECONDS = 2.0  # for which LU is always preferred
 _SUSPECT_COUNT = 1e9  # molecules
-_PATIENCE = 20  # times the usual number of iterations
-_PATIENCE_IF_SLOW_IS_ALLOWED = 500
+_ITERATION_LIMIT = 20  # times the usual number of iterations
+_ITERATION_LIMIT_IF_SLOW_IS_ALLOWED = 500
 
 
 class TooLarge(ModelError):
@@ -59,13 +64,13 @@ class Size:
         return float(min(self.states, layers + np.unique(self.changes, axis=1).shape[1]))
 
     @property
-    def direct_seconds(self) -> float:
-        """The time for elimination."""
+    def lu_seconds(self) -> float:
+        """The time for LU."""
         return self.states * (2e-6 + 6e-8 * self.fill + 5e-10 * self.fill**2)
 
     @property
-    def direct_bytes(self) -> float:
-        """The memory for elimination."""
+    def lu_bytes(self) -> float:
+        """The memory for LU."""
         return self.states * (14 * self.fill + self._chain_bytes)
 
     @property
@@ -79,7 +84,7 @@ class Size:
         return float(self.states * (3e-8 + 4e-9 * self.changes.shape[1]))
 
     @property
-    def iterated_bytes(self) -> float:
+    def krylov_bytes(self) -> float:
         """The memory for iteration."""
         return self.states * (650 + self._chain_bytes)
 
@@ -95,27 +100,29 @@ class Budget:
 
     memory: float
     seconds: float
-    solutions: float = 5.0  # by iteration that lie ahead; in three dimensions walls move far
+    solutions: float = (
+        5.0  # by iteration that lie ahead; in three dimensions the boundary moves far
+    )
 
-    def under_way(self) -> "Budget":
+    def for_later_rounds(self) -> "Budget":
         """The budget for a further round, which is allowed more lest the earlier ones be wasted."""
         return replace(self, solutions=0.5)
 
     def prefers_iteration(self, size: Size) -> bool:
-        """Whether elimination is dear or impossible, and iteration is not."""
+        """Whether LU is dear or impossible, and iteration is not."""
         if len(size.extents) < 3:
             return False
-        if size.direct_bytes > self.memory:
-            return size.iterated_bytes < size.direct_bytes
-        return size.direct_seconds > max(_QUICK_SECONDS, 2 * size.steps * size.step_seconds)
+        if size.lu_bytes > self.memory:
+            return size.krylov_bytes < size.lu_bytes
+        return size.lu_seconds > max(_QUICK_SECONDS, 2 * size.steps * size.step_seconds)
 
     def cost(self, size: Size) -> tuple[float, float]:
         """The bytes and seconds of the preferred method."""
         seconds = self.solutions * size.steps * size.step_seconds
-        can_fall_back = size.direct_bytes <= self.memory and size.direct_seconds < seconds
+        can_fall_back = size.lu_bytes <= self.memory and size.lu_seconds < seconds
         if self.prefers_iteration(size) and not can_fall_back:
-            return size.iterated_bytes, seconds
-        return size.direct_bytes, size.direct_seconds
+            return size.krylov_bytes, seconds
+        return size.lu_bytes, size.lu_seconds
 
     def allows(self, size: Size) -> bool:
         """Whether the preferred method fits."""
@@ -130,28 +137,32 @@ class Budget:
     def run(
         self, job: Callable[[Method], T], size: Size, bar: "tqdm[Any]", worth: float = 0.0
     ) -> T:
-        """Do a job by the preferred method, and by elimination if iteration fails.
+        """Do a job by the preferred method, and by LU if iteration fails.
 
-        The accuracy of elimination is `worth` so many seconds to the job.
+        The accuracy of LU is `worth` so many seconds to the job.
         """
         # Work that has begun may overrun somewhat, rather than be thrown away.
-        can_eliminate = size.direct_bytes <= self.memory and size.direct_seconds <= 2 * self.seconds
-        if self.prefers_iteration(size) and not (can_eliminate and size.direct_seconds < worth):
-            patience = _PATIENCE if math.isfinite(self.seconds) else _PATIENCE_IF_SLOW_IS_ALLOWED
-            seconds = size.direct_seconds if can_eliminate else self.seconds
-            method = iteration(min(patience * size.steps, seconds / size.step_seconds + size.steps))
+        can_factorise = size.lu_bytes <= self.memory and size.lu_seconds <= 2 * self.seconds
+        if self.prefers_iteration(size) and not (can_factorise and size.lu_seconds < worth):
+            limit = (
+                _ITERATION_LIMIT
+                if math.isfinite(self.seconds)
+                else _ITERATION_LIMIT_IF_SLOW_IS_ALLOWED
+            )
+            seconds = size.lu_seconds if can_factorise else self.seconds
+            method = krylov_method(
+                min(limit * size.steps, seconds / size.step_seconds + size.steps)
+            )
             try:
-                return run_watched(lambda: job(method), bar, size.steps * size.step_seconds)
-            except Unresolved as failure:
-                if not can_eliminate:
-                    remark = f" by elimination, and iteration is not enough ({failure})"
-                    raise self.refusal(
-                        size, size.direct_bytes, size.direct_seconds, remark
-                    ) from None
+                return run_interruptibly(lambda: job(method), bar, size.steps * size.step_seconds)
+            except SolverFailure as failure:
+                if not can_factorise:
+                    remark = f" by sparse LU, and an iterative solver fails ({failure})"
+                    raise self.refusal(size, size.lu_bytes, size.lu_seconds, remark) from None
         try:
-            return run_watched(lambda: job(elimination(size.width)), bar, size.direct_seconds)
-        except Unresolved as failure:
-            raise Unresolved(f"{failure} at this volume. Use a smaller one") from None
+            return run_interruptibly(lambda: job(lu_method(size.width)), bar, size.lu_seconds)
+        except SolverFailure as failure:
+            raise SolverFailure(f"{failure} at this volume. Use a smaller one") from None
 
     def refusal(self, size: Size, needed: float, seconds: float, remark: str) -> TooLarge:
         """The error that gives the size, the alternatives, and the way to insist."""

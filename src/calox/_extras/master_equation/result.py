@@ -8,10 +8,10 @@ from scipy import sparse
 
 from calox._errors import Floats, ModelError, check_frequencies
 from calox._extras.master_equation.cost import make_budget
-from calox._extras.master_equation.linear import Method
-from calox._extras.master_equation.markov import Indices
-from calox._extras.master_equation.region import lattice_size
-from calox._extras.master_equation.resolvent import chain_spectrum
+from calox._extras.master_equation.limiting_distribution import Indices
+from calox._extras.master_equation.linear_solvers import Method
+from calox._extras.master_equation.spectrum import chain_spectrum
+from calox._extras.master_equation.truncation import lattice_size
 from calox._model import Network, drop_species, no_stationary_value, reduce
 from calox._progress import progress_bar
 from calox._results import Result
@@ -30,16 +30,16 @@ class MasterEquation(Result):
     volume : float
         The system size V.
     mean : ndarray (species,)
-        Concentrations. A species that only piles up is NaN here and in `covariance`.
+        Concentrations. A sink species that accumulates is NaN here and in `covariance`.
     covariance : ndarray (species, species)
         That of the fluctuation ξ.
     states : ndarray (states, species)
-        The counts n that the truncation holds and the initial state leads to; -1 for a species
-        that only piles up.
+        The counts n that the truncation holds and the initial state leads to; -1 for a sink
+        species that accumulates.
     probabilities : ndarray (states,)
         The stationary distribution P(n).
     wall_mass : float
-        The probability of the states from which the truncation stops a jump.
+        The probability of the boundary: the states from which the truncation blocks a jump.
     """
 
     model: Network
@@ -89,7 +89,7 @@ class MasterEquation(Result):
         kept = np.isfinite(self.mean)
         part = drop_species(self.model, np.array(self.model.species)[~kept].tolist())
         size = lattice_size(self.states[:, kept], len(signal), reduce(part), part.stoichiometry)
-        budget = make_budget(None, allow_slow).under_way()
+        budget = make_budget(None, allow_slow).for_later_rounds()
         if budget.cost(size)[1] > budget.seconds:
             raise ModelError(
                 f"a spectrum on {len(signal):,} states would take minutes. Use a smaller volume, "

@@ -6,13 +6,18 @@ import numpy as np
 
 from calox._errors import ModelError, check_number, check_volume, warn
 from calox._extras.master_equation.cost import TooLarge, make_budget
-from calox._extras.master_equation.growth import Problem, Solution, converge, settle_moments
-from calox._extras.master_equation.linear import Unresolved
-from calox._extras.master_equation.markov import Indices
-from calox._extras.master_equation.reactants import check_faults, time_in_each_state
+from calox._extras.master_equation.finite_state_projection import (
+    Problem,
+    Solution,
+    converge_moments,
+    finite_state_projection,
+)
+from calox._extras.master_equation.initial_truncation import initial_truncation
+from calox._extras.master_equation.limiting_distribution import Indices
+from calox._extras.master_equation.linear_solvers import SolverFailure
+from calox._extras.master_equation.reaction_checks import check_propensities, time_in_each_state
 from calox._extras.master_equation.result import MasterEquation
-from calox._extras.master_equation.survey import place_walls
-from calox._extras.master_equation.unbounded_growth import follow_bounded
+from calox._extras.master_equation.unbounded_growth import bounded_trajectory
 from calox._model import (
     Kinetics,
     Network,
@@ -41,16 +46,16 @@ def solve_master_equation(
     .. math:: 0 = \sum_j \big[a_j(n - S_j)\, P(n - S_j) - a_j(n)\, P(n)\big],
               \qquad a_j(n) = V f_j(n / V)
 
-    The counts are confined by reflecting walls, which move outwards until they hold next to no
-    probability. The cost follows the number of states, so this is for a few species: two reach
-    counts in the thousands, three in the tens. A species that no rate reads and that only piles
-    up is set aside.
+    The method is finite state projection: the counts are truncated by a reflecting boundary, which
+    moves outwards until it holds next to no probability. The cost follows the number of states, so
+    this is for a few species: two reach counts in the thousands, three in the tens. A sink species,
+    which no rate reads, is set aside if it accumulates.
 
     The result is the limit of infinite time from the initial state, whose conserved totals and
     parities it keeps. A population that can die out therefore has died out, however long that
-    takes; `finite_size` describes it while it lasts. The mean field need not be stable. The walls
-    enclose all its fixed points and stable cycles that a search finds. A search is no proof: if
-    you know of a remote stable state, start the model there.
+    takes; `finite_size` describes it while it lasts. The mean field need not be stable. The
+    truncation encloses all its fixed points and stable cycles that a search finds. A search is no
+    proof: if you know of a remote stable state, start the model there.
 
     Parameters
     ----------
@@ -59,8 +64,8 @@ def solve_master_equation(
     volume : float
         The system size V.
     tolerance : float
-        The most probability that the walls may hold. It does not bound the error of the moments,
-        to which a heavy tail can add much with little probability.
+        The most probability that the boundary may hold. It does not bound the error of the
+        moments, to which a heavy tail can add much with little probability.
     memory : float, optional
         The bytes that may be used. By default, half of what is free within any container's
         limit, and at most 8 GB.
@@ -79,8 +84,8 @@ def solve_master_equation(
     Warns
     -----
     ModelWarning
-        If another stable state is too far to enclose, the variance still moves with the walls, or
-        a reaction fires short of its reactants.
+        If another stable state is too far to enclose, the variance still changes with the
+        truncation, or a reaction fires short of its reactants.
     """
     check_unscheduled(model)
     volume, tolerance = check_volume(volume), check_number("tolerance", tolerance)
@@ -91,25 +96,27 @@ def solve_master_equation(
     start = initial_counts(model, volume)
     with progress_bar("master equation", 1, progress) as bar:
         problem = Problem(Kinetics(model), volume, tolerance, budget, bar)
-        solution = _solve_what_settles(problem, start)
-        if solution.region.warning and solution.chain.blocked.any():  # or else nothing leads out
-            warn(solution.region.warning)
-        solution = settle_moments(solution)
+        solution = _solve_with_bounded_species(problem, start)
+        if (
+            solution.truncation.warning and solution.chain.blocked.any()
+        ):  # or else nothing leads out
+            warn(solution.truncation.warning)
+        solution = converge_moments(solution)
     part = solution.problem.kinetics.model
     check_reactants([(part, solution.chain.states, time_in_each_state(solution))], volume)
     return _result(model, part, volume, solution)
 
 
-def _solve_what_settles(whole: Problem, start: Indices) -> Solution:
-    """Solve without the species that no rate reads, and again with any that stop changing."""
-    unread = sink_species(whole.kinetics.model)
-    solution = _solve_without(whole, start, unread)
-    piling = _still_changing(whole.kinetics.model, solution) if unread else set()
-    if settling := [name for name in unread if name not in piling]:
+def _solve_with_bounded_species(whole: Problem, start: Indices) -> Solution:
+    """Solve without the sink species, and again with any that stop changing."""
+    sinks = sink_species(whole.kinetics.model)
+    solution = _solve_without(whole, start, sinks)
+    accumulating = _accumulating_species(whole.kinetics.model, solution) if sinks else set()
+    if bounded := [name for name in sinks if name not in accumulating]:
         try:
-            return _solve_without(whole, start, tuple(piling.intersection(unread)))
+            return _solve_without(whole, start, tuple(accumulating.intersection(sinks)))
         except TooLarge as refusal:
-            warn(f"{', '.join(settling)} had to be left out. With that, {refusal}")
+            warn(f"{', '.join(bounded)} had to be left out. With that, {refusal}")
     return solution
 
 
@@ -118,32 +125,38 @@ def _solve_without(whole: Problem, start: Indices, names: tuple[str, ...]) -> So
     problem = replace(whole, kinetics=Kinetics(drop_species(model, names)))
     start = start[[name not in names for name in model.species]]
     try:
-        solution = converge(problem, place_walls(problem, start))
-    except Unresolved as failure:  # The wells cannot be weighed, so settle for the first.
-        region = place_walls(problem, start, obstacle=str(failure))
-        if not region.warning:
+        solution = finite_state_projection(problem, initial_truncation(problem, start))
+    except SolverFailure as failure:  # Keep to the first metastable state, if there are more.
+        truncation = initial_truncation(problem, start, obstacle=str(failure))
+        if not truncation.warning:
             raise
-        solution = converge(problem, region)
-    check_faults(solution)
+        solution = finite_state_projection(problem, truncation)
+    check_propensities(solution)
     return solution
 
 
-def _still_changing(model: Network, solution: Solution) -> set[str]:
+def _accumulating_species(model: Network, solution: Solution) -> set[str]:
     """The species that a reaction changes for ever, or for as long as a population lasts."""
     kinetics, volume, chain = solution.problem.kinetics, solution.problem.volume, solution.chain
-    _, path = follow_bounded(kinetics, volume, chain.states[chain.start])
-    lasting = np.vstack([chain.states[~solution.law.is_transient], np.rint(volume * path[-1])])
+    _, path = bounded_trajectory(kinetics, volume, chain.states[chain.start])
+    lasting = np.vstack(
+        [chain.states[~solution.distribution.is_transient], np.rint(volume * path[-1])]
+    )
     firing = (kinetics.propensities(lasting.T, volume) > 0).any(axis=1)
     return set(np.array(model.species)[model.stoichiometry[:, firing].any(axis=1)].tolist())
 
 
 def _result(model: Network, part: Network, volume: float, solution: Solution) -> MasterEquation:
-    chain, law = solution.chain, solution.law.probabilities
-    mode = chain.states[law.argmax()]
-    shift = law @ (chain.states - mode)
+    chain, probabilities = solution.chain, solution.distribution.probabilities
+    mode = chain.states[probabilities.argmax()]
+    shift = probabilities @ (chain.states - mode)
     deviations = chain.states - mode - shift
     mean = insert_species(model, part, (mode + shift) / volume, 0)
-    covariance = insert_species(model, part, (deviations.T * law) @ deviations / volume, 0, 1)
+    covariance = insert_species(
+        model, part, (deviations.T * probabilities) @ deviations / volume, 0, 1
+    )
     states = insert_species(model, part, chain.states, 1, fill=-1)
-    on_walls = float(law @ chain.blocked.any(axis=0))
-    return MasterEquation(model, volume, mean, covariance, states, law, on_walls, chain.jumps)
+    on_boundary = float(probabilities @ chain.blocked.any(axis=0))
+    return MasterEquation(
+        model, volume, mean, covariance, states, probabilities, on_boundary, chain.jumps
+    )

@@ -1,4 +1,4 @@
-"""A search for the stable cycles of the mean field: flows that do not come to rest."""
+"""A search for the stable limit cycles of the mean field, by following trajectories."""
 
 import functools
 import itertools

@@ -6,7 +6,7 @@ from scipy import special
 
 import calox
 from calox import ModelError, ModelWarning, Network, solve_master_equation
-from calox._extras.master_equation.cycles import stable_cycles
+from calox._extras.master_equation.limit_cycle_search import stable_cycles
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -26,22 +26,22 @@ def focus_in_a_cycle(inner=1):
 
 
 @pytest.mark.parametrize("unit", [1e-24, 1, 1e24])
-def test_a_far_state_wins_though_passages_underflow_in_any_unit(unit):
+def test_a_far_state_wins_though_transitions_underflow_in_any_unit(unit):
     x = np.arange(24_000) / 2000
     logs = np.r_[0, np.cumsum(np.log((1e-4 + 10 * x**2 / (9 + x**2))[:-1] / x[1:]))]
     result = solve_master_equation(switch(unit), 2000 / unit)
     assert result.mean[0] / unit == pytest.approx(special.softmax(logs) @ x, 1e-9)
 
 
-def test_two_wells_with_passages_that_underflow_share_by_symmetry():
+def test_two_metastable_states_with_transitions_that_underflow_share_by_symmetry():
     reactions = [("B -> A", "B * (0.01 + A^2)"), ("A -> B", "A * (0.01 + B^2)")]
     result = solve_master_equation(Network(reactions, {}, {"A": 1, "B": 0}), 5000)
     assert result.mean == pytest.approx([0.5, 0.5], 1e-7)
 
 
-def test_passages_too_rare_to_follow_leave_the_first_well_and_a_warning(monkeypatch):
-    monkeypatch.setattr("calox._extras.master_equation.wells._MOST_STATES_REVISITED", 1)
-    with pytest.warns(ModelWarning, match="also has a stable state.*too rare to be weighed"):
+def test_transitions_too_rare_to_follow_leave_the_first_state_and_a_warning(monkeypatch):
+    monkeypatch.setattr("calox._extras.master_equation.metastable._MOST_STATES_REVISITED", 1)
+    with pytest.warns(ModelWarning, match="also has a stable state.*too rare to be computed"):
         result = solve_master_equation(switch(), 2000)
     assert result.mean == pytest.approx(calox.fixed_point(switch()), rel=0.01)
 

@@ -1,7 +1,7 @@
-"""Two ways to solve a chain's balance equations: by elimination, and by iteration.
+"""Two solvers for a chain's balance equations: sparse LU, and preconditioned Krylov iteration.
 
-Elimination keeps the digits of even the smallest probability, but in three dimensions its factors
-fill in. Iteration needs little room, but is accurate only in relation to the largest.
+LU keeps the digits of even the smallest probability, but in three dimensions its factors fill in.
+Iteration (BiCGSTAB, then GCROT) needs little room, but is accurate only in relation to the largest.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
 
 from calox._errors import Floats, ModelError
-from calox._extras.master_equation.watch import stop_if_abandoned
+from calox._extras.master_equation.worker_thread import stop_if_abandoned
 
 _NARROW_BAND = 8
 _RESIDUAL, _ROUGH_RESIDUAL = 1e-9, 1e-2  # that are accepted
@@ -24,10 +24,10 @@ _INNER_STEPS, _KEPT_DIRECTIONS = 15, 8
 _CONSERVED = 0.85  # of what the factors leave out; nearer to all of it, the sweeps become unstable
 _DIAGONAL_ROUNDS = 100  # each reaches one state further
 _RARE_JUMPS = (0.0, 1e-6, 1e-5, 1e-4, 1e-3)  # as a share of all the jumps from a state
-_FEWEST_LAYERS = 10
+_FEWEST_BLOCKS = 10
 
 
-class Unresolved(ModelError):
+class SolverFailure(ModelError):
     """The equations are beyond the accuracy of the method that was tried."""
 
 
@@ -35,27 +35,27 @@ class Unresolved(ModelError):
 class Method:
     """How to solve, and how far that can be trusted."""
 
-    most_jumps: float  # to reach a pinned state; each costs a rounding error
-    flux_error: float  # in the chance that a jump from one pinned state leads to another
-    iterations: int = 0  # the most that are allowed, or 0 for elimination
+    most_jumps: float  # to reach a reference state; each costs a rounding error
+    flux_error: float  # in the chance that a jump from one reference state leads to another
+    iterations: int = 0  # the most that are allowed, or 0 for LU
 
     def solver(self, matrix: Any) -> Callable[..., Floats]:
         """A function ``solve(b, roughly=False)`` for ``matrix @ x = b``."""
         if self.iterations:
-            return _iterate(matrix, self.iterations)
+            return _krylov_solver(matrix, self.iterations)
         try:
             solve = factorise(matrix)
-        except RuntimeError:  # Exactly singular; nearly singular will point at the well.
+        except RuntimeError:  # Exactly singular; a nearby matrix shows the metastable state.
             solve = factorise(matrix + sparse.diags_array(1e-14 * matrix.diagonal()))
         return lambda b, roughly=False: solve(b)
 
 
-def elimination(width: float) -> Method:
+def lu_method(width: float) -> Method:
     """For a lattice this many states across, which even free diffusion needs width² to cross."""
     return Method(most_jumps=max(1e10, width**2), flux_error=1e-290)
 
 
-def iteration(steps: float) -> Method:
+def krylov_method(steps: float) -> Method:
     """With at most so many steps for each solution."""
     return Method(most_jumps=1e8, flux_error=1e-12, iterations=int(steps))
 
@@ -63,10 +63,10 @@ def iteration(steps: float) -> Method:
 def factorise(matrix: Any) -> Any:
     """A function that solves ``matrix @ x = b``."""
     bandwidth = np.abs(np.subtract(*matrix.nonzero())).max(initial=0)
-    return _eliminate(matrix, "NATURAL" if bandwidth <= _NARROW_BAND else "MMD_AT_PLUS_A")
+    return _sparse_lu(matrix, "NATURAL" if bandwidth <= _NARROW_BAND else "MMD_AT_PLUS_A")
 
 
-def _eliminate(matrix: Any, ordering: Any) -> Any:
+def _sparse_lu(matrix: Any, ordering: Any) -> Any:
     stop_if_abandoned()
     # A generator is diagonally dominant, so it needs no pivoting and keeps a sparse ordering.
     # Relaxed supernodes would pad the factors with zeros, on a long thin lattice without limit.
@@ -74,17 +74,17 @@ def _eliminate(matrix: Any, ordering: Any) -> Any:
     return splu(matrix.tocsc(), ordering, 0.0, relax=1, panel_size=8, options=options).solve
 
 
-def _iterate(matrix: Any, most_steps: int) -> Callable[..., Floats]:
+def _krylov_solver(matrix: Any, most_steps: int) -> Callable[..., Floats]:
     """The unknowns are numbers of visits, so that fast and slow states weigh alike."""
     exits = matrix.diagonal()
     scaled = (matrix @ sparse.diags_array(1 / exits)).tocsr()
-    sweep = _fast_layers(scaled) or _preconditioner(scaled)
+    approximate_inverse = _block_jacobi(scaled) or _symmetric_gauss_seidel(scaled)
 
     def precondition(residual: Floats) -> Any:
         stop_if_abandoned()
-        return sweep(residual)
+        return approximate_inverse(residual)
 
-    sweeps = LinearOperator(matrix.shape, precondition, dtype=float)
+    preconditioner = LinearOperator(matrix.shape, precondition, dtype=float)
     # BiCGSTAB is twice as fast, but can break down. Each may take half of the steps.
     attempts = (
         partial(bicgstab, maxiter=most_steps // 4),
@@ -98,39 +98,41 @@ def _iterate(matrix: Any, most_steps: int) -> Callable[..., Floats]:
         length, first = np.linalg.norm(b) or 1.0, None
         for attempt in attempts:
             with np.errstate(all="ignore"):
-                visits, _ = attempt(scaled, b / length, first, rtol=allowed / margin, M=sweeps)
+                visits, _ = attempt(
+                    scaled, b / length, first, rtol=allowed / margin, M=preconditioner
+                )
                 residual = np.linalg.norm(scaled @ visits - b / length)
             if residual <= allowed:  # the true one, which drifts from the method's own
                 return np.asarray(length * visits / exits)
             if residual < 1:
                 first = visits
-        raise Unresolved(f"it did not converge in {most_steps:,} steps")
+        raise SolverFailure(f"it did not converge in {most_steps:,} steps")
 
     return solve
 
 
-def _fast_layers(matrix: Any) -> Any:
-    """Elimination within each layer of states that only rare jumps leave, if there are layers.
+def _block_jacobi(matrix: Any) -> Any:
+    """A preconditioner: LU within each block of states that only rare jumps leave, or None.
 
-    A species that is far slower than the others makes them. They have a dimension less.
+    A species that is far slower than the others makes such blocks. They have a dimension less.
     """
-    largest_layer = min(matrix.shape[0] / _FEWEST_LAYERS, 3 * matrix.shape[0] ** (2 / 3))
+    largest_block = min(matrix.shape[0] / _FEWEST_BLOCKS, 3 * matrix.shape[0] ** (2 / 3))
     for rare in _RARE_JUMPS:
-        _, layer = csgraph.connected_components(abs(matrix) > rare, connection="strong")
-        if np.bincount(layer).max() <= largest_layer:
+        _, block = csgraph.connected_components(abs(matrix) > rare, connection="strong")
+        if np.bincount(block).max() <= largest_block:
             break
     else:
         return None
-    if not rare:  # The chain runs one way, which suits the sweeps.
+    if not rare:  # The chain runs one way, which suits Gauss-Seidel.
         return None
     within = matrix.tocoo(copy=True)
-    within.data *= layer[within.row] == layer[within.col]
+    within.data *= block[within.row] == block[within.col]
     within.eliminate_zeros()
-    return _eliminate(within, "MMD_AT_PLUS_A")
+    return _sparse_lu(within, "MMD_AT_PLUS_A")
 
 
-def _preconditioner(matrix: Any) -> Any:
-    """A Gauss-Seidel sweep each way, for a matrix with ones on its diagonal.
+def _symmetric_gauss_seidel(matrix: Any) -> Any:
+    """A preconditioner: a Gauss-Seidel sweep each way, for a matrix with ones on its diagonal.
 
     The sweeps use the diagonal with which they nearly conserve probability, as modified incomplete
     LU does. That takes half the steps, and `spilu` would take longer than all of them. A jump that
@@ -143,6 +145,6 @@ def _preconditioner(matrix: Any) -> Any:
         stop_if_abandoned()
         returning, all_fill = there_and_back @ (1 / diagonal), (onward / diagonal) @ upper
         diagonal = 1 - returning - _CONSERVED * (all_fill - returning)
-    forward = _eliminate(lower + sparse.diags_array(diagonal), "NATURAL")
-    backward = _eliminate(upper + sparse.diags_array(diagonal), "NATURAL")
+    forward = _sparse_lu(lower + sparse.diags_array(diagonal), "NATURAL")
+    backward = _sparse_lu(upper + sparse.diags_array(diagonal), "NATURAL")
     return lambda residual: backward(diagonal * forward(residual))

@@ -10,7 +10,12 @@ import pytest
 
 import calox
 from calox import ModelError, Network, solve_master_equation
-from calox._extras.master_equation import cost, growth, linear, watch
+from calox._extras.master_equation import (
+    cost,
+    finite_state_projection,
+    linear_solvers,
+    worker_thread,
+)
 from calox._progress import progress_bar
 from tests.networks import birth_death
 
@@ -19,8 +24,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 @pytest.fixture
 def _iterating(monkeypatch):
-    """Small problems are treated as those for which elimination is out of reach."""
-    monkeypatch.setattr(cost.Size, "direct_seconds", 1e4)
+    """Small problems are treated as those for which LU is out of reach."""
+    monkeypatch.setattr(cost.Size, "lu_seconds", 1e4)
 
 
 def cascade():
@@ -50,13 +55,13 @@ def test_iteration_is_not_stalled_or_blunted_by_a_fast_equilibrium():
 
 @pytest.mark.usefixtures("_iterating")
 def test_an_iteration_that_does_not_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(linear, "_RESIDUAL", 1e-30)  # below rounding
+    monkeypatch.setattr(linear_solvers, "_RESIDUAL", 1e-30)  # below rounding
     with pytest.raises(ModelError, match=r"did not converge.*allow_slow=True"):
         solve_master_equation(cascade(), 0.1)
 
 
-def test_switching_too_rare_for_iteration_is_left_to_elimination(monkeypatch):
-    monkeypatch.setattr(cost.Size, "direct_seconds", 20.0)
+def test_switching_too_rare_for_iteration_is_left_to_lu(monkeypatch):
+    monkeypatch.setattr(cost.Size, "lu_seconds", 20.0)
     monkeypatch.setattr(cost.Size, "step_seconds", 0.01)
     reactions = [("Off <-> On", "1e-14 * Off", "3e-14 * On"), ("-> X", "4 * On"), ("X -> Y", "X")]
     model = Network([*reactions, ("Y ->", "Y")], {}, {"X": 0, "Y": 0, "Off": 1, "On": 0})
@@ -65,7 +70,7 @@ def test_switching_too_rare_for_iteration_is_left_to_elimination(monkeypatch):
 
 def test_slow_work_is_refused_unless_it_is_allowed(monkeypatch):
     result = solve_master_equation(birth_death(10, 2), 1)
-    monkeypatch.setattr(cost.Size, "direct_seconds", 600.0)
+    monkeypatch.setattr(cost.Size, "lu_seconds", 600.0)
     with pytest.raises(ModelError, match=r"\d+ states.*10 minutes.*simulate.*allow_slow=True"):
         solve_master_equation(birth_death(10, 2), 1)
     with pytest.raises(ModelError, match=r"\d+ states.*minutes.*allow_slow=True"):
@@ -74,13 +79,13 @@ def test_slow_work_is_refused_unless_it_is_allowed(monkeypatch):
     assert result.spectrum(0, "X", allow_slow=True) == pytest.approx(5, 1e-6)
 
 
-def test_outbreaks_far_beyond_the_first_guess_are_refused_after_one_round(monkeypatch):
+def test_outbreaks_far_beyond_the_first_truncation_are_refused_after_one_round(monkeypatch):
     reactions = [("S + I -> 2 I", "1.175 * S * I"), ("S -> I", "1e-6 * S"), ("I -> R", "I / 13")]
     reactions += [("I -> S", "5.5e-5 * I"), ("R -> S", "5.5e-5 * R")]
     model = Network(reactions, {}, {"S": 0.066, "I": 0.001, "R": 0.933})
     monkeypatch.setattr(cost, "_MOST_SECONDS", 0.3)
-    monkeypatch.setattr(growth, "_MOST_ROUNDS", 1)
-    with pytest.raises(ModelError, match=r"\(with [\d,]+ states.*allow_slow=True"):
+    monkeypatch.setattr(finite_state_projection, "_MOST_ROUNDS", 1)
+    with pytest.raises(ModelError, match=r"boundary of [\d,]+ states.*allow_slow=True"):
         solve_master_equation(model, 5000, tolerance=1e-4)
 
 
@@ -98,12 +103,12 @@ def test_ctrl_c_leaves_a_job_that_cannot_be_interrupted_and_ends_it_at_its_next_
         workers.append(threading.current_thread())
         signal.raise_signal(signal.SIGINT)
         released.wait(10)
-        finished.append(linear.factorise(linear.sparse.eye_array(2)))
+        finished.append(linear_solvers.factorise(linear_solvers.sparse.eye_array(2)))
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            watch.run_watched(job, progress_bar("", 1, False), 1.0)
+            worker_thread.run_interruptibly(job, progress_bar("", 1, False), 1.0)
     finally:
         signal.signal(signal.SIGINT, before)
     assert not finished
@@ -120,8 +125,8 @@ def test_a_first_argument_that_is_no_model_is_named():
 ABANDONED = """
 import signal, sys, threading
 from scipy import sparse
-from calox._extras.master_equation.linear import factorise
-from calox._extras.master_equation.watch import run_watched
+from calox._extras.master_equation.linear_solvers import factorise
+from calox._extras.master_equation.worker_thread import run_interruptibly
 from calox._progress import progress_bar
 
 def job():
@@ -137,7 +142,7 @@ def job():
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
-    run_watched(job, progress_bar("", 1, False), 1)
+    run_interruptibly(job, progress_bar("", 1, False), 1)
 except KeyboardInterrupt:
     print("caught")
     sys.exit(7)

@@ -1,4 +1,7 @@
-"""The small chain of passages between wells. Its rates can be below 1e-308, so are logarithms."""
+"""The Markov chain between metastable states, solved by GTH elimination.
+
+Its rates can be below 1e-308, so they are held as logarithms.
+"""
 
 from collections.abc import Callable
 
@@ -8,16 +11,16 @@ from scipy import sparse
 from scipy.special import logsumexp, softmax
 
 from calox._errors import Floats
-from calox._extras.master_equation.linear import Unresolved, factorise
+from calox._extras.master_equation.linear_solvers import SolverFailure, factorise
 
-_FAINT = 1e-200  # a time that is still clear of underflow
+_LEAST_TIME = 1e-200  # a time that is still clear of underflow
 _MOST_STATES_REVISITED = 1e7
-_DECIDED = 1e-6
+_ALLOWED_CHANGE = 1e-6
 
-TOO_RARE = "passages between the model's long-lived states are too rare to be weighed"
+TOO_RARE = "transitions between the model's metastable states are too rare to be computed"
 
 
-def log_weights(rates: Floats) -> Floats:
+def gth_log_weights(rates: Floats) -> Floats:
     """The stationary weights, up to a factor.
 
     This is the elimination of Grassmann, Taksar and Heyman, which never subtracts: it routes all
@@ -29,7 +32,7 @@ def log_weights(rates: Floats) -> Floats:
         totals = np.logaddexp.reduce(rates, axis=1)
         state = max(remaining, key=lambda i: totals[i])
         if totals[state] == -np.inf:
-            raise Unresolved(TOO_RARE)
+            raise SolverFailure(TOO_RARE)
         remaining.remove(state)
         inflow = rates[:, state] - totals[state]
         rates[remaining] = np.logaddexp(rates[remaining], inflow[remaining, None] + rates[state])
@@ -42,27 +45,27 @@ def log_weights(rates: Floats) -> Floats:
     return weights
 
 
-def fates(fluxes: Floats) -> Floats:
-    """The chance of each end from state 0. The columns beyond the rows are the ends."""
+def absorption_probabilities(fluxes: Floats) -> Floats:
+    """The chance of each absorbing state from state 0. They are the columns beyond the rows."""
     rates, leaving = np.hsplit(fluxes.copy(), [len(fluxes)])
-    # Start again after each end, and see how the stationary flux is shared among the ends.
+    # Start again after each absorption, and see how the stationary flux is shared among them.
     rates[:, 0] = np.logaddexp(rates[:, 0], np.logaddexp.reduce(leaving, axis=1))
-    shares = np.logaddexp.reduce(log_weights(rates)[:, None] + leaving)
+    shares = np.logaddexp.reduce(gth_log_weights(rates)[:, None] + leaving)
     if shares.max() == -np.inf:
-        raise Unresolved(TOO_RARE)
+        raise SolverFailure(TOO_RARE)
     return np.asarray(softmax(shares))
 
 
-def is_decided(weigh: Callable[[Floats], Floats], fluxes: Floats, errors: Floats) -> bool:
-    """Whether the probabilities stay as they are when the fluxes from any one well are in error."""
+def is_insensitive(weigh: Callable[[Floats], Floats], fluxes: Floats, errors: Floats) -> bool:
+    """Whether the probabilities stay as they are if the fluxes from any one state are in error."""
     try:
         probabilities = weigh(fluxes)
-    except Unresolved:
+    except SolverFailure:
         return False
-    for well, error in enumerate(errors):
+    for source, error in enumerate(errors):
         raised = fluxes.copy()
-        raised[well] = np.logaddexp(raised[well], error)
-        if np.abs(weigh(raised) - probabilities).max() > _DECIDED:
+        raised[source] = np.logaddexp(raised[source], error)
+        if np.abs(weigh(raised) - probabilities).max() > _ALLOWED_CHANGE:
             return False
     return True
 
@@ -73,17 +76,20 @@ def log_fluxes(times: Floats, outlets: sparse.csr_array) -> Floats:
     return np.asarray(np.log(times @ outlets))
 
 
-def faint_log_fluxes(
-    balance: sparse.csr_array, pins: NDArray[np.int64], times: Floats, outlets: sparse.csr_array
+def rescaled_log_fluxes(
+    balance: sparse.csr_array,
+    references: NDArray[np.int64],
+    times: Floats,
+    outlets: sparse.csr_array,
 ) -> Floats:
-    """`log_fluxes` for one well, also through the states in which its `times` underflow.
+    """`log_fluxes` for one reference, also through the states in which its `times` underflow.
 
     Those are solved for again, with what flows into them scaled up, as often as it takes.
     """
     fluxes, scale, revisited = np.full(outlets.shape[1], -np.inf), 0.0, 0
-    pending = ~np.isin(np.arange(len(times)), pins)
+    pending = ~np.isin(np.arange(len(times)), references)
     while revisited < _MOST_STATES_REVISITED:
-        times = np.where(times > _FAINT, times, 0.0)
+        times = np.where(times > _LEAST_TIME, times, 0.0)
         fluxes = np.logaddexp(fluxes, scale + log_fluxes(times, outlets))
         pending &= times == 0
         inflow = -(times @ balance)[pending]
@@ -93,4 +99,4 @@ def faint_log_fluxes(
         times = np.zeros(len(times))
         times[pending] = factorise(balance[pending][:, pending].T)(inflow / inflow.max())
         revisited += len(inflow) + 1000
-    raise Unresolved(TOO_RARE)
+    raise SolverFailure(TOO_RARE)

@@ -18,7 +18,7 @@ T = TypeVar("T")
 _POLL_SECONDS = 0.1
 
 
-def run_watched(job: Callable[[], T], bar: "tqdm[Any]", seconds: float) -> T:
+def run_interruptibly(job: Callable[[], T], bar: "tqdm[Any]", seconds: float) -> T:
     """The result of a `job` that should take about `seconds`, which are added to the bar."""
     worker, began, done = _Worker(job), time.monotonic(), bar.n
     bar.total = done + seconds

@@ -1,4 +1,7 @@
-"""The power spectrum of a finite Markov chain, from the resolvent of its generator."""
+"""The power spectrum of a finite Markov chain, from the resolvent of its generator.
+
+It is evaluated by shift-and-invert Arnoldi, or by two-sided Lanczos where LU is too dear.
+"""
 
 from typing import Any
 
@@ -7,9 +10,9 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from calox._errors import Floats, ModelError
-from calox._extras.master_equation.linear import Unresolved, factorise
-from calox._extras.master_equation.markov import closed_classes
-from calox._extras.master_equation.watch import stop_if_abandoned
+from calox._extras.master_equation.limiting_distribution import recurrent_classes
+from calox._extras.master_equation.linear_solvers import SolverFailure, factorise
+from calox._extras.master_equation.worker_thread import stop_if_abandoned
 
 _KRYLOV_SIZE = 100
 _STEPS_BETWEEN_CHECKS = 40
@@ -17,80 +20,90 @@ _NEGLIGIBLE = 1e-16
 
 
 def chain_spectrum(
-    jumps: sparse.csr_array, law: Floats, signal: Floats, omega: Floats, iterations: int = 0
+    jumps: sparse.csr_array,
+    probabilities: Floats,
+    signal: Floats,
+    omega: Floats,
+    iterations: int = 0,
 ) -> Floats:
     """Evaluate P(ω) = 2 Re ⟨f, (iω − Q)⁻¹ f⟩ for the signal f and the generator Q.
 
     Arnoldi's method on (σ − Q)⁻¹ turns one factorisation into a small model that serves a wide
-    band of frequencies. Any that it has not settled get a new shift σ, in their midst. Given a
+    band of frequencies. Those that have not converged get a new shift σ, in their midst. Given a
     number of `iterations`, nothing is factorised, and Lanczos's method takes at most so many steps.
     """
-    classes = closed_classes(jumps)
+    classes = recurrent_classes(jumps)
     recurrent = np.flatnonzero(classes >= 0)
     jumps, classes = jumps[recurrent][:, recurrent], classes[recurrent]
-    law, signal = law[recurrent], signal[recurrent]
+    probabilities, signal = probabilities[recurrent], signal[recurrent]
     exits = jumps.sum(axis=1)
-    mass = np.maximum(np.bincount(classes, law), np.finfo(float).tiny)
-    averages = sparse.csr_array((law / mass[classes], (classes, np.arange(len(law)))))
+    mass = np.maximum(np.bincount(classes, probabilities), np.finfo(float).tiny)
+    averages = sparse.csr_array(
+        (probabilities / mass[classes], (classes, np.arange(len(probabilities))))
+    )
 
     def centre(f: Any) -> Any:
         return f - (averages @ f)[classes]
 
     _, first = np.unique(classes, return_index=True)
     signal = centre(signal - signal[first][classes])  # A constant comes out as exactly zero.
-    variance = law @ signal**2
+    variance = probabilities @ signal**2
     power, pending = np.zeros(len(omega)), np.argsort(omega)
     if variance == 0:
         return power
     if iterations:
-        kept = np.flatnonzero(law > _NEGLIGIBLE)  # Most states lie far out, and only slow it down.
+        kept = np.flatnonzero(
+            probabilities > _NEGLIGIBLE
+        )  # Most states lie far out, and only slow it down.
         jumps = jumps[kept][:, kept]
         loss = sparse.csr_array(sparse.diags_array(jumps.sum(axis=1)) - jumps)
-        return float(variance) * _lanczos(loss, law[kept], signal[kept], omega, iterations)
+        return float(variance) * _lanczos(
+            loss, probabilities[kept], signal[kept], omega, iterations
+        )
     # The rate at which the signal starts to lose its memory: the Rayleigh quotient of -Q.
-    decay = (law * signal) @ (exits * signal - jumps @ signal) / variance
-    resolution = 1e-11 * float(law @ exits)
+    decay = (probabilities * signal) @ (exits * signal - jumps @ signal) / variance
+    resolution = 1e-11 * float(probabilities @ exits)
     shift: complex = max(3 * float(decay), 1e4 * resolution)
     while pending.size:
         solve = factorise(sparse.diags_array(shift + exits) - jumps)
-        values, settled, poles = _project(
-            lambda f, solve=solve: centre(solve(f)), shift, law, signal, omega[pending]
+        values, converged, poles = _arnoldi(
+            lambda f, solve=solve: centre(solve(f)), shift, probabilities, signal, omega[pending]
         )
         del solve
         if np.abs(1j * omega[pending[0]] - poles).min() < resolution or (
-            shift.imag and not settled.any()
+            shift.imag and not converged.any()
         ):
             raise ModelError(
                 f"The spectrum cannot be resolved at omega = {omega[pending[0]]:g}: the model "
-                "switches between long-lived states too rarely. Ask for higher frequencies."
+                "switches between metastable states too rarely. Ask for higher frequencies."
             )
         power[pending] = variance * values
-        pending = pending[~settled]
+        pending = pending[~converged]
         if pending.size:
             shift = (0.1 + 1j) * max(float(omega[pending[pending.size // 2]]), resolution)
     return power
 
 
-def _project(
-    apply: Any, shift: complex, law: Floats, signal: Floats, omega: Floats
+def _arnoldi(
+    apply: Any, shift: complex, probabilities: Floats, signal: Floats, omega: Floats
 ) -> tuple[Floats, NDArray[np.bool_], NDArray[np.complex128]]:
-    """Return the spectrum of unit variance, where it has settled, and the poles of the model.
+    """Return the spectrum of unit variance, where it has converged, and the poles of the model.
 
-    The basis is orthonormal under the stationary law. Q is dissipative in that inner product,
-    so the small model is stable too.
+    The basis is orthonormal under the stationary distribution. Q is dissipative in that inner
+    product, so the small model is stable too.
     """
-    basis = np.empty((_KRYLOV_SIZE + 1, len(law)), dtype=np.result_type(shift, float))
+    basis = np.empty((_KRYLOV_SIZE + 1, len(probabilities)), dtype=np.result_type(shift, float))
     hessenberg = np.zeros((_KRYLOV_SIZE + 1, _KRYLOV_SIZE), dtype=basis.dtype)
-    basis[0] = signal / np.sqrt(law @ signal**2)
+    basis[0] = signal / np.sqrt(probabilities @ signal**2)
     power = np.full(len(omega), np.inf)
     for size in range(1, _KRYLOV_SIZE + 1):
         stop_if_abandoned()
         vector = apply(basis[size - 1])
         for _ in range(2):  # The second pass restores what rounding took from the first.
-            overlap = (basis[:size] @ (law * vector).conj()).conj()
+            overlap = (basis[:size] @ (probabilities * vector).conj()).conj()
             vector -= overlap @ basis[:size]
             hessenberg[:size, size - 1] += overlap
-        norm = hessenberg[size, size - 1] = np.sqrt(law @ np.abs(vector) ** 2)
+        norm = hessenberg[size, size - 1] = np.sqrt(probabilities @ np.abs(vector) ** 2)
         exhausted = norm <= 1e-13 * np.abs(hessenberg[:, size - 1]).max()
         if exhausted or size % 5 == 0:
             triangle, unitary = linalg.schur(hessenberg[:size, :size], output="complex")
@@ -102,22 +115,22 @@ def _project(
                 with np.errstate(all="ignore"):  # A pole on the axis is reported by the caller.
                     solution[i] = known / (1 + offset * triangle[i, i])
             previous, power = power, 2 * (unitary[0] @ triangle @ solution).real
-            settled = exhausted | (np.abs(power - previous) <= 1e-7 * power)
-            if settled.all():
+            converged = exhausted | (np.abs(power - previous) <= 1e-7 * power)
+            if converged.all():
                 break
         basis[size] = vector / norm
-    return power, settled, shift - 1 / np.diag(triangle)
+    return power, converged, shift - 1 / np.diag(triangle)
 
 
 def _lanczos(
-    loss: sparse.csr_array, law: Floats, signal: Floats, omega: Floats, most_steps: int
+    loss: sparse.csr_array, probabilities: Floats, signal: Floats, omega: Floats, most_steps: int
 ) -> Floats:
     """The spectrum of unit variance as a continued fraction, from products with `loss` = −Q.
 
     The two-sided recurrence keeps only its last vectors, so thousands of steps are affordable.
     """
-    right = signal / np.sqrt(law @ signal**2)
-    left, transposed = law * right, loss.T
+    right = signal / np.sqrt(probabilities @ signal**2)
+    left, transposed = probabilities * right, loss.T
     last_right, last_left, above, below = 0 * right, 0 * left, 0.0, 0.0
     terms: list[tuple[float, float]] = []
     power, agreements = np.full(len(omega), np.inf), 0
@@ -141,4 +154,4 @@ def _lanczos(
         below = np.sqrt(abs(coupling))
         above = coupling / below
         right, left = right / below, left / above
-    raise Unresolved(f"it did not converge in {most_steps:,} steps")
+    raise SolverFailure(f"it did not converge in {most_steps:,} steps")

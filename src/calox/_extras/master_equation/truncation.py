@@ -1,4 +1,4 @@
-"""A finite part of the lattice of counts."""
+"""A truncation of the state space: the counts within a convex polytope."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,23 +8,23 @@ from numpy.typing import NDArray
 
 from calox._errors import Floats
 from calox._extras.master_equation.cost import Size
-from calox._extras.master_equation.markov import Indices
+from calox._extras.master_equation.limiting_distribution import Indices
 from calox._model import Reduction
 
 
 @dataclass(frozen=True)
-class Region:
-    """The counts n >= 0 with ``walls @ n <= limits`` and the conserved totals of `start`.
+class Truncation:
+    """The counts n >= 0 with ``normals @ n <= limits`` and the conserved totals of `start`.
 
-    The walls begin with an upper one for each species, and then a lower one for each.
+    Each row is a face. They begin with an upper one for each species, then a lower one for each.
     """
 
-    walls: Floats
+    normals: Floats
     limits: Floats
     start: Indices
     reduction: Reduction
     changes: Floats  # the stoichiometry
-    landmarks: Floats  # counts at the stable fixed points, and on the stable cycles
+    attractors: Floats  # counts at the stable fixed points, and on the stable cycles
     warning: str = ""  # about a stable state that had to be left out
 
     def box(self) -> tuple[Floats, Floats]:
@@ -37,7 +37,7 @@ class Region:
         kept, link, size = self.reduction.independent, self.reduction.link, len(self.start)
         limits = self.limits.copy()
         limits[size : 2 * size] = np.minimum(limits[size : 2 * size], 0)
-        slopes, room = self.walls @ link, limits - self.walls @ self.start
+        slopes, room = self.normals @ link, limits - self.normals @ self.start
         low, high = self.box() - self.start[kept]
         least = np.minimum(slopes * low, slopes * high)
         points, weight = np.zeros((1, 0)), 1.0

@@ -1,22 +1,22 @@
-"""Looks through a solution for reactions that cannot fire as their rates say, or should not."""
+"""Looks through a solution for invalid propensities, and for the states that a run would visit."""
 
 import numpy as np
 
 from calox._errors import Floats, ModelError
-from calox._extras.master_equation.growth import Solution
+from calox._extras.master_equation.finite_state_projection import Solution
 
 _NEGLIGIBLE_PROBABILITY = 1e-7
 _TINY = 1e-200  # stands for a share of the time that has underflowed
 
 
-def check_faults(solution: Solution) -> None:
-    """A reaction that cannot fire as written is an error, unless that is as rare as a wall."""
+def check_propensities(solution: Solution) -> None:
+    """A reaction that cannot fire as written is an error, unless that is within the tolerance."""
     problem, chain = solution.problem, solution.chain
     kinetics, volume = problem.kinetics, problem.volume
-    risk = solution.law.exposure * (chain.faults >= 0)
+    risk = solution.distribution.occupancy * (chain.invalid_reactions >= 0)
     if risk.sum() <= problem.tolerance:
         return
-    reaction, counts = int(chain.faults[risk.argmax()]), chain.states[risk.argmax()]
+    reaction, counts = int(chain.invalid_reactions[risk.argmax()]), chain.states[risk.argmax()]
     where = f"in a state that takes up {risk.max():.2g} of the time"
     if not 0 <= kinetics.propensities(counts, volume)[reaction] < np.inf:
         raise kinetics.bad_rate(reaction, counts / volume, where)
@@ -29,10 +29,12 @@ def check_faults(solution: Solution) -> None:
 
 def time_in_each_state(solution: Solution) -> Floats:
     """Roughly how long an endless run spends in each state, for the check of its reactants."""
-    law, is_transient = solution.law, solution.law.is_transient
-    durations = np.where(law.probabilities > _NEGLIGIBLE_PROBABILITY, law.probabilities / _TINY, 0)
+    distribution, is_transient = solution.distribution, solution.distribution.is_transient
+    durations = np.where(
+        distribution.probabilities > _NEGLIGIBLE_PROBABILITY, distribution.probabilities / _TINY, 0
+    )
     # The transient lasts as long as it takes for one jump to lead out of it.
-    shares = np.maximum(law.exposure[is_transient], _TINY)
+    shares = np.maximum(distribution.occupancy[is_transient], _TINY)
     exit_rates = solution.chain.jumps @ ~is_transient
     durations[is_transient] = shares / (shares @ exit_rates[is_transient])
     return durations

@@ -1,4 +1,7 @@
-"""Which states the conservation laws allow, and whether species can die out among them."""
+"""Whether species can die out: a search for a siphon that the conservation laws let empty.
+
+A siphon is a set of species of which no reaction makes any, once all of them are absent.
+"""
 
 from collections.abc import Iterator
 
@@ -6,7 +9,7 @@ import numpy as np
 import scipy
 
 from calox._errors import Floats
-from calox._extras.master_equation.markov import Indices
+from calox._extras.master_equation.limiting_distribution import Indices
 from calox._model import Kinetics, Reduction
 
 _MOST_SPECIES = 14  # every set of them is tried
@@ -19,16 +22,16 @@ def can_die_out(kinetics: Kinetics, reduction: Reduction, start: Indices, typica
         return True  # the safe answer
     no_cost = np.zeros(len(reduction.independent))
     conserved: list[set[int]] = []  # sets that hold a conserved total, so cannot be empty
-    for group in _never_restored(kinetics, changing, typical):
-        if any(known <= group for known in conserved):
+    for siphon in _siphons(kinetics, changing, typical):
+        if any(known <= siphon for known in conserved):
             continue
-        if _minimise(reduction, start, no_cost, absent=list(group)).success:
+        if _minimise(reduction, start, no_cost, absent=list(siphon)).success:
             return True
-        conserved.append(group)
+        conserved.append(siphon)
     return False
 
 
-def most_possible(reduction: Reduction, start: Indices, species: int) -> float | None:
+def highest_count(reduction: Reduction, start: Indices, species: int) -> float | None:
     """The highest count that the conservation laws allow a changing species, if they limit it."""
     gain = reduction.link[species]
     if not gain.any():
@@ -37,8 +40,8 @@ def most_possible(reduction: Reduction, start: Indices, species: int) -> float |
     return float(np.ceil(start[species] - best.fun)) if best.success else None
 
 
-def _never_restored(kinetics: Kinetics, changing: Indices, typical: Floats) -> Iterator[set[int]]:
-    """The sets of species of which no reaction makes any, once all of them are absent."""
+def _siphons(kinetics: Kinetics, changing: Indices, typical: Floats) -> Iterator[set[int]]:
+    """Every siphon among the `changing` species."""
     subsets = np.arange(1, 2 ** len(changing))  # bit i says whether species i is in the set
     absent = np.zeros((len(typical), len(subsets)), dtype=bool)
     absent[changing] = (subsets >> np.arange(len(changing))[:, None]) & 1

@@ -1,0 +1,174 @@
+"""The first truncation, drawn around the attractors of the mean field with room for their noise.
+
+Little probability on the boundary shows that a truncation holds the metastable state it was drawn
+around. It cannot show that there is no likelier one elsewhere. So the first truncation takes in
+every fixed point and stable cycle that a search finds, and reaches zero if a species can die out.
+"""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from calox._errors import Floats
+from calox._extras.master_equation.cost import TooLarge
+from calox._extras.master_equation.finite_state_projection import Problem
+from calox._extras.master_equation.limit_cycle_search import stable_cycles
+from calox._extras.master_equation.limiting_distribution import Indices
+from calox._extras.master_equation.siphons import can_die_out, highest_count
+from calox._extras.master_equation.truncation import Truncation
+from calox._extras.master_equation.unbounded_growth import bounded_trajectory
+from calox._lna import stationary_covariance
+from calox._mean_field import all_fixed_points, spectral_abscissa
+from calox._model import MAX_COUNT, reduce
+
+_SPARE_JUMPS = 4  # the room left beyond the fluctuations, in the longest jumps towards each face
+_MOST_SPECIES_WITH_DIAGONALS = 6  # their number grows as the square
+
+
+def initial_truncation(problem: Problem, start: Indices, obstacle: str = "") -> Truncation:
+    """Enclose as many limit sets as the budget allows, with a warning about any that is left out.
+
+    Given an `obstacle`, all the distant ones are left out for that reason.
+    """
+    portrait = _PhasePortrait(problem, start)
+    limit_sets = portrait.fixed_points()
+    near = [limit_set for limit_set in limit_sets if not portrait.distance(limit_set)]
+    problem.budget.require(portrait.truncation(near).size())  # before the slow search for cycles
+
+    limit_sets = sorted([*limit_sets, *stable_cycles(portrait.model)], key=portrait.distance)
+    warning = ""
+    while limit_sets and portrait.distance(limit_sets[-1]):
+        if obstacle:
+            reason = f"With it, {obstacle}"
+        elif limit_sets[-1].max() * problem.volume < MAX_COUNT:
+            try:
+                return _affordable(problem, portrait.truncation(limit_sets), warning)
+            except TooLarge as refusal:
+                reason = f"To enclose it, {refusal}"
+        else:
+            reason = "It is beyond the range of counts"
+        warning = f"{portrait.omission_warning(limit_sets.pop())} {reason}"
+        # Beyond the saddle that leads there, probability would collect on the boundary.
+        while (
+            limit_sets
+            and portrait.distance(limit_sets[-1])
+            and not portrait.is_stable(limit_sets[-1])
+        ):
+            limit_sets.pop()
+    return _affordable(problem, portrait.truncation(limit_sets), warning)
+
+
+def _affordable(problem: Problem, truncation: Truncation, warning: str) -> Truncation:
+    problem.budget.require(truncation.size())
+    return replace(truncation, warning=warning)
+
+
+class _PhasePortrait:
+    """What the mean field does from the counts `start`.
+
+    A limit set is an array of states (states, species): one for a fixed point, many for a cycle.
+    """
+
+    def __init__(self, problem: Problem, start: Indices) -> None:
+        kinetics, volume = problem.kinetics, problem.volume
+        self.kinetics, self.volume, self.start = kinetics, volume, start
+        self.reduction = reduce(kinetics.model)
+        self.deviations = np.sqrt(-2 * np.log(problem.tolerance))  # of a Gaussian tail
+        self.times, self.path = bounded_trajectory(kinetics, volume, start)
+        typical = np.maximum(self.path.max(axis=0), 1 / volume)
+        self.can_die_out = can_die_out(kinetics, self.reduction, start, typical)
+        rounded = zip(kinetics.model.species, start / volume, strict=True)
+        self.model = kinetics.model.with_initial(**dict(rounded))
+
+    def fixed_points(self) -> list[Floats]:
+        """The fixed points, as limit sets, but for those that only a negative rate leads to."""
+        rates = ((x, self.kinetics.rates(x)) for x in all_fixed_points(self.model))
+        return [x[None] for x, rate in rates if rate.min() >= -1e-9 * rate.max()]
+
+    def distance(self, limit_set: Floats) -> float:
+        """How far a limit set lies outside the path's range, in counts beyond Poisson noise."""
+        normals, visited = _face_normals(len(self.start), []), self.volume * self.path
+        limits = self._poisson_limits(normals, visited) + _SPARE_JUMPS
+        limits += 0.05 * np.abs(normals) @ np.ptp(visited, axis=0)  # the path is a rough one
+        return float(max((self.volume * limit_set @ normals.T - limits).max(), 0))
+
+    def is_stable(self, limit_set: Floats) -> bool:
+        """Whether a limit set attracts."""
+        return (
+            len(limit_set) > 1 or spectral_abscissa(self.kinetics, self.reduction, limit_set[0]) < 0
+        )
+
+    def omission_warning(self, limit_set: Floats) -> str:
+        """What it means for the result that a limit set is left out."""
+        kind = "a stable cycle through" if len(limit_set) > 1 else "a stable state at"
+        if not self.is_stable(limit_set):
+            kind = "a way out, past the unstable state at"
+        return (
+            f"the model also has {kind} {self.kinetics.describe(limit_set[-1])}, which is too "
+            "far to enclose. The result describes only the time before the system goes there, and "
+            "is not the stationary distribution unless that state is rare."
+        )
+
+    def truncation(self, limit_sets: list[Floats]) -> Truncation:
+        """Enclose the path and the limit sets, with room for their fluctuations."""
+        kinetics, reduction, volume = self.kinetics, self.reduction, self.volume
+        start, path = self.start, self.path
+        points = [limit_set[0] for limit_set in limit_sets if len(limit_set) == 1]
+        stable = list(filter(self.is_stable, limit_sets))
+        if not self.can_die_out and len(points) == 1 and len(stable) <= 1:
+            nearer = self._equivalent_start(points[0])
+            if nearer is not None:
+                start, path = nearer, path[self.times >= self.times[-1] / 2]
+
+        normals = _face_normals(len(start), [] if self.can_die_out else list(reduction.independent))
+        visited = np.vstack([start, volume * np.vstack([path, *limit_sets])])
+        limits = self._poisson_limits(normals, visited)
+        for x in (limit_set[0] for limit_set in stable if len(limit_set) == 1):
+            limits = np.maximum(limits, self._lna_limits(normals, x))
+        changes = kinetics.stoichiometry
+        limits = np.ceil(limits + _SPARE_JUMPS * np.abs(normals @ changes).max(axis=1))
+        if self.can_die_out:  # Reach down to zero, and up to what the survivors could inherit.
+            limits[len(start) :] = 0
+            for species in range(len(start)):
+                if (most := highest_count(reduction, start, species)) is not None:
+                    limits[species] = most
+        attractors = volume * np.array([limit_set[-1] for limit_set in stable or [path]])
+        return Truncation(normals, limits, start, reduction, changes, attractors)
+
+    def _poisson_limits(self, normals: Floats, counts: Floats) -> Floats:
+        """Limits that hold all the `counts`, if each species has a variance equal to its count."""
+        counts = np.maximum(counts, 0)
+        spread = np.sqrt(counts @ normals.T**2)
+        return np.asarray((counts @ normals.T + self.deviations * spread).max(axis=0))
+
+    def _lna_limits(self, normals: Floats, x: Floats) -> Floats:
+        """Limits that hold the LNA's Gaussian about the stable point `x`."""
+        kinetics, volume = self.kinetics, self.volume
+        diffusion = kinetics.diffusion(np.abs(kinetics.rates(x)))
+        covariance = stationary_covariance(self.reduction, kinetics.jacobian(x), diffusion)
+        variances = np.abs(((normals @ covariance) * normals).sum(axis=1))
+        # The LNA diverges at a bifurcation, where the true distribution does not.
+        widest = 2 * volume * np.abs(normals) @ x + 20
+        margin = np.minimum(self.deviations * np.sqrt(volume * variances), widest)
+        return np.asarray(volume * normals @ x + margin)
+
+    def _equivalent_start(self, x: Floats) -> Indices | None:
+        """A state near the only fixed point that whole reactions lead to, which keeps any parity.
+
+        Starting there spares the states of the transient, which can be far more than the rest.
+        """
+        changes, target = self.kinetics.stoichiometry, self.volume * x
+        if (self.kinetics.rates(x) <= 0).any() or (target < 2 * np.abs(changes).sum(axis=1)).any():
+            return None
+        firings = np.rint(np.linalg.lstsq(changes, target - self.start)[0])
+        return np.asarray(self.start + (changes @ firings).astype(np.int64))
+
+
+def _face_normals(size: int, independent: list[int]) -> Floats:
+    """The faces of a box, and diagonal ones that cut off its empty corners."""
+    unit = np.eye(size)
+    few = len(independent) <= _MOST_SPECIES_WITH_DIAGONALS
+    pairs = itertools.combinations(independent if few else [], 2)
+    diagonals = [a * unit[i] + b * unit[j] for i, j in pairs for a in (1, -1) for b in (1, -1)]
+    return np.vstack([unit, -unit, *diagonals])

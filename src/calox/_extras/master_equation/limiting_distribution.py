@@ -1,0 +1,145 @@
+"""The limiting distribution of a finite Markov chain, from its recurrent classes.
+
+Each class has its own stationary distribution, weighted by its absorption probability. A chain is
+given by its ``jumps``: the sparse matrix of rates from row to column.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.special import softmax
+
+from calox._errors import Floats
+from calox._extras.master_equation.linear_solvers import Method, SolverFailure
+from calox._extras.master_equation.metastable import (
+    TOO_RARE,
+    absorption_probabilities,
+    gth_log_weights,
+    is_insensitive,
+    log_fluxes,
+    rescaled_log_fluxes,
+)
+
+Indices = NDArray[np.int64]
+
+_MOST_REFERENCES = 16
+
+
+class LimitingDistribution(NamedTuple):
+    """Where a chain is to be found in the end."""
+
+    probabilities: Floats
+    # Each state's highest probability, given any one metastable state, however rare or transient.
+    # A truncation has to hold all of those to get their weights right.
+    occupancy: Floats
+    # What rare transitions decide: between metastable states, or into recurrent classes.
+    mixture_weights: Floats
+    is_transient: NDArray[np.bool_]
+
+
+def recurrent_classes(jumps: sparse.csr_array) -> Indices:
+    """Number the classes of states that are never left, and mark transient states with -1."""
+    count, labels = csgraph.connected_components(jumps, connection="strong")
+    sources, targets = labels[np.array(jumps.nonzero())]
+    is_recurrent = np.ones(count, dtype=bool)
+    is_recurrent[sources[sources != targets]] = False
+    return np.where(is_recurrent, np.cumsum(is_recurrent) - 1, -1)[labels]
+
+
+def limiting_distribution(
+    jumps: sparse.csr_array, start: int, likely: Indices, method: Method
+) -> LimitingDistribution:
+    """Find the distribution that is reached from ``start``; ``likely`` states are a hint."""
+    classes = recurrent_classes(jumps)
+    probabilities, occupancy = np.ones(len(classes)), np.ones(len(classes))
+    mixture_weights: list[float] = []
+    for label in np.flatnonzero(np.bincount(classes[classes >= 0]) > 1):
+        members = np.flatnonzero(classes == label)
+        hint = np.flatnonzero(np.isin(members, likely))
+        censored = _CensoredChain(jumps, members, hint if hint.size else np.array([0]), method)
+        weights = censored.weights()
+        probabilities[members] = weights @ censored.conditionals
+        occupancy[members] = censored.conditionals.max(axis=0)
+        if len(weights) > 1:
+            mixture_weights.extend(weights)
+    if classes[start] < 0:
+        members, ends = np.flatnonzero(classes < 0), np.flatnonzero(classes >= 0)
+        known = likely[(classes[likely] < 0) & (likely != start)] if method.iterations else []
+        hint = np.searchsorted(members, [start, *np.unique(known)])
+        censored = _CensoredChain(jumps, members, hint, method)
+        probabilities[members], occupancy[members] = 0.0, censored.conditionals.max(axis=0)
+        if classes.max() > 0:
+            membership = sparse.eye_array(classes.max() + 1, format="csr")[classes[ends]]
+            shares = censored.absorption_probabilities(jumps[members][:, ends] @ membership)
+            probabilities[ends] *= shares[classes[ends]]
+            mixture_weights.append(float(shares @ shares))
+    return LimitingDistribution(probabilities, occupancy, np.sort(mixture_weights), classes < 0)
+
+
+class _CensoredChain:
+    """The chain on some `members`, censored to a few reference states: one per metastable state.
+
+    `times` has a row for each reference: the time spent in each member until the next reference is
+    reached, per unit time in this one. One reference would do in exact arithmetic. But a metastable
+    state that is left once in 1e16 jumps makes the equations singular to rounding, so it gets its
+    own. Every number is then a sum of positive terms, and even tiny rates keep their digits.
+    """
+
+    def __init__(
+        self, jumps: sparse.csr_array, members: Indices, references: Indices, method: Method
+    ) -> None:
+        self.exits = jumps.sum(axis=1)[members]
+        self.jumps = jumps if len(members) == jumps.shape[0] else jumps[members][:, members]
+        self.references, self.method = references, method
+        while (times := self._times_or_new_reference()) is None:
+            if len(self.references) > _MOST_REFERENCES:
+                raise SolverFailure(f"the model has more than {_MOST_REFERENCES} metastable states")
+        self.times, self.conditionals = times, times / times.sum(axis=1, keepdims=True)
+
+    def weights(self) -> Floats:
+        """The probability of each metastable state, if the members are never left."""
+        durations = np.log(self.times.sum(axis=1))
+        outlets = self.jumps[:, self.references]
+        return self._weigh(outlets, lambda fluxes: softmax(gth_log_weights(fluxes) + durations))
+
+    def absorption_probabilities(self, outlets: sparse.csr_array) -> Floats:
+        """The chance of leaving by each column of `outlets`, from the first reference."""
+        outlets = sparse.hstack([self.jumps[:, self.references], outlets], format="csr")
+        return self._weigh(outlets, absorption_probabilities)
+
+    def _weigh(self, outlets: Any, weigh: Callable[[Floats], Floats]) -> Floats:
+        """The probabilities that `weigh` makes of the log fluxes from references to outlets."""
+        fluxes = log_fluxes(self.times, outlets)
+        errors = np.log(self.method.flux_error) + np.log(self.exits[self.references])
+        if is_insensitive(weigh, fluxes, errors):
+            return weigh(fluxes)
+        if self.method.iterations:
+            raise SolverFailure(TOO_RARE)
+        balance = self._balance()
+        rows = [rescaled_log_fluxes(balance, self.references, row, outlets) for row in self.times]
+        return weigh(np.array(rows))
+
+    def _balance(self) -> sparse.csr_array:
+        return sparse.csr_array(sparse.diags_array(self.exits) - self.jumps)
+
+    def _times_or_new_reference(self) -> Floats | None:
+        times = np.zeros((len(self.references), len(self.exits)))
+        times[np.arange(len(self.references)), self.references] = 1.0
+        free = np.flatnonzero(~times.any(axis=0))
+        if not free.size:
+            return times
+        solve = self.method.solver(self._balance()[free][:, free].T)
+        anywhere = np.full(free.size, 1 / free.size)
+        # Iteration's error is in the visits, so a state with long visits is metastable too.
+        least = self.exits[self.references].max() if self.method.iterations else 0.0
+        visits = np.abs(solve(anywhere, roughly=True)) * np.maximum(self.exits[free], least)
+        if not visits.sum() < self.method.most_jumps:
+            self.references = np.append(self.references, free[np.nanargmax(visits)])
+            return None
+        for row, reference in zip(times, self.references, strict=True):
+            row[free] = np.maximum(solve(self.jumps[[reference]].toarray()[0, free]), 0.0)
+        return times
