@@ -60,7 +60,7 @@ def test_a_far_state_that_nothing_leads_to_is_not_announced():
 
 @pytest.mark.slow
 def test_a_cycle_around_a_stable_focus_is_enclosed_or_announced():
-    model = focus_in_a_cycle()
+    model = focus_in_a_cycle().with_initial(X=3.25)  # whole counts at both volumes, so one search
     result = solve_master_equation(model, 12)
     assert result.covariance[0, 0] / 12 == pytest.approx(5 / 2, 0.03)  # that of a circle
     with pytest.warns(ModelWarning, match="stable cycle"):
@@ -72,16 +72,18 @@ def test_a_cycle_is_found_close_outside_the_basin_of_the_focus():
     assert np.ptp(cycle, axis=0) == pytest.approx(2 * np.sqrt(5), 0.03)
 
 
-@pytest.mark.parametrize(
-    "reactions",
-    [
-        [("-> X", "1 + X^2 * Y"), ("X ->", "2.995 * X"), ("-> Y", "1.995 * X"), ("Y ->", "X^2*Y")],
-        [("-> X", "X"), ("X ->", "X * Y"), ("-> Y", "X * Y"), ("Y ->", "Y")],
-    ],
-    ids=["slow spiral", "conservative"],
-)
-def test_a_flow_that_only_keeps_turning_is_no_cycle(reactions):
+def test_a_slow_spiral_is_no_cycle():
+    reactions = [("-> X", "1 + X^2 * Y"), ("X ->", "2.995 * X")]
+    reactions += [("-> Y", "1.995 * X"), ("Y ->", "X^2 * Y")]
     assert stable_cycles(Network(reactions, {}, {"X": 1, "Y": 2})) == ()
+
+
+def test_lotka_volterra_has_no_limit_cycle_and_its_prey_no_stationary_distribution():
+    reactions = [("X -> 2 X", "X"), ("X + Y -> 2 Y", "X * Y"), ("Y ->", "Y")]
+    model = Network(reactions, {}, {"X": 1, "Y": 2})
+    assert stable_cycles(model) == ()
+    with pytest.raises(ModelError, match=r"X grows without bound from .* Y = 0"):
+        solve_master_equation(model, 3)
 
 
 def test_a_volume_out_of_range_is_not_taken_for_unbounded_growth():

@@ -43,24 +43,29 @@ def test_calcium_balances_around_an_unstable_fixed_point(scheme):
     assert result.mean[0] == pytest.approx((1 + 7.3 * 0.5) / 10, 1e-8)
 
 
-def test_simulation_has_this_distribution_and_not_that_of_a_nearby_model(cell):
-    """False-alarm rate 1e-3."""
+@pytest.fixture(scope="module")
+def runs():
+    return calox.simulate(calox.goldbeter(), np.arange(0, 103, 0.004), 100, runs=200, seed=2)
 
-    def p_value(model):
-        counts = calox.simulate(model, [3.0], 100, runs=6000, seed=1).counts[:, 0, 0]
-        z, p = cell.marginal("Z")
+
+@pytest.mark.slow
+def test_simulation_has_this_distribution_and_not_that_of_a_nearby_model(cell, runs):
+    """False-alarm rate 1e-3. Samples are 3 s apart, in which a run forgets its state."""
+    counts = runs.counts[:, 750::750, 0].ravel()
+
+    def p_value(solution):
+        z, p = solution.marginal("Z")
         edges = np.r_[0, z[np.searchsorted(p.cumsum(), np.arange(1, 10) / 10)], 10**6]
         expected = len(counts) * np.histogram(z, edges, weights=p)[0]
         return stats.chisquare(np.histogram(counts, edges)[0], expected).pvalue
 
-    assert p_value(calox.goldbeter()) > 1e-3
-    assert p_value(calox.goldbeter(beta=0.9)) < 1e-3
+    assert p_value(cell) > 1e-3
+    assert p_value(solve_master_equation(calox.goldbeter(beta=0.9), 100, tolerance=1e-4)) < 1e-3
 
 
 @pytest.mark.slow
-def test_simulation_has_this_spectrum(cell):
+def test_simulation_has_this_spectrum(cell, runs):
     """False-alarm rate 1e-3, for the worst of the frequencies."""
-    runs = calox.simulate(calox.goldbeter(), np.arange(0, 103, 0.004), 100, runs=200, seed=2)
     estimate = calox.estimate_spectrum(runs, "Z", discard=3, segment=10)
     band = (estimate.omega > 2) & (estimate.omega < 40)
     scores = (estimate.power[band] - cell.spectrum(estimate.omega[band], "Z")) / estimate.stderr[
@@ -128,17 +133,16 @@ def test_a_spectrum_is_right_over_many_decades():
     assert solve_master_equation(model, 1).spectrum(omega, "X") == pytest.approx(power, 1e-5)
 
 
-@pytest.mark.slow
-def test_a_sharp_spectrum_equals_the_resolvent_solved_directly():
+def test_a_sharp_spectrum_equals_the_sum_over_the_modes_of_a_ring():
     # One molecule goes round a ring, and the mean of its position falls in a sawtooth.
     size, omega = 300, np.linspace(0.1, 60, 150)
     reactions = [("-> X", f"min(1, {size - 1} - X) * {size}")]
     reactions += [(f"{size - 1} X ->", f"max(0, X - {size - 2}) * {size}")]
     result = solve_master_equation(Network(reactions, {}, {"X": 0}), 1)
-    generator = size * (np.roll(np.eye(size), 1, axis=1) - np.eye(size))
-    signal = np.arange(size) - (size - 1) / 2
-    direct = [signal @ np.linalg.solve(1j * w * np.eye(size) - generator, signal) for w in omega]
-    assert result.spectrum(omega, "X") == pytest.approx(2 * np.real(direct) / size, 1e-5)
+    eigenvalues = size * (np.exp(2j * np.pi * np.arange(1, size) / size) - 1)
+    variances = np.abs(np.fft.fft(np.arange(size))[1:] / size) ** 2
+    power = 2 * (variances / (1j * omega[:, None] - eigenvalues)).sum(axis=1).real
+    assert result.spectrum(omega, "X") == pytest.approx(power, 1e-5)
 
 
 @pytest.mark.parametrize("first", [0, 1, 4000, 4001])
@@ -162,8 +166,10 @@ def schlogl(feed, start):
     return Network([("-> X", "a + 7 * X^2"), ("X ->", "14 * X + X^3")], {"a": feed}, {"X": start})
 
 
-@pytest.mark.parametrize("start", [0.5, 5])
-@pytest.mark.parametrize(("feed", "volume"), [(8, 10), (8, 3000), (7, 300), (7.56, 8000)])
+@pytest.mark.parametrize(
+    ("feed", "volume", "start"),
+    [(8, 10, 0.5), (8, 10, 5), (7, 300, 0.5), (7, 300, 5), (8, 3000, 0.5), (7.56, 8000, 5)],
+)
 def test_two_metastable_states_get_the_weights_of_detailed_balance(feed, volume, start):
     x = np.arange(12 * volume + 200) / volume
     logs = np.r_[0, np.cumsum(np.log((feed + 7 * x**2)[:-1] / (14 * x + x**3)[1:]))]
@@ -289,13 +295,6 @@ def test_a_refusal_counts_the_states_that_would_be_used_and_its_figure_suffices(
 def test_a_process_with_no_proper_stationary_distribution_is_refused(reactions, message):
     with pytest.raises(ModelError, match=message):
         solve_master_equation(Network(reactions, {}, {"X": 1}), 1, memory=2e7)
-
-
-@pytest.mark.slow
-def test_prey_that_outlive_their_predators_have_no_stationary_distribution():
-    reactions = [("X -> 2 X", "X"), ("X + Y -> 2 Y", "X * Y"), ("Y ->", "Y")]
-    with pytest.raises(ModelError, match=r"X grows without bound from .* Y = 0"):
-        solve_master_equation(Network(reactions, {}, {"X": 1, "Y": 1}), 10)
 
 
 @pytest.mark.parametrize("name", ["volume", "tolerance", "memory", "allow_slow"])

@@ -54,6 +54,15 @@ def test_iteration_is_not_stalled_or_blunted_by_a_fast_equilibrium():
 
 
 @pytest.mark.usefixtures("_iterating")
+def test_a_species_far_slower_than_the_others_does_not_stall_iteration():
+    """It does not converge without the block Jacobi preconditioner."""
+    reactions = [("0 <-> A", "1", "A"), ("A -> A + B", "A"), ("B ->", "B")]
+    reactions += [("B -> B + C", "3e-6 * B"), ("C ->", "1e-6 * C")]
+    model = Network(reactions, {}, dict.fromkeys("ABC", 0))
+    assert solve_master_equation(model, 1).mean == pytest.approx([1, 1, 3], 1e-6)
+
+
+@pytest.mark.usefixtures("_iterating")
 def test_an_iteration_that_does_not_converge_is_an_error(monkeypatch):
     monkeypatch.setattr(linear_solvers, "_RESIDUAL", 1e-30)  # below rounding
     with pytest.raises(ModelError, match=r"did not converge.*allow_slow=True"):
@@ -122,27 +131,30 @@ def test_a_first_argument_that_is_no_model_is_named():
         solve_master_equation(calox.goldbeter, 10)
 
 
+# It loads the one file, since importing all of calox would take most of the time.
 ABANDONED = """
-import signal, sys, threading
+import runpy, signal, sys, threading
 from scipy import sparse
-from calox._extras.master_equation.linear_solvers import factorise
-from calox._extras.master_equation.worker_thread import run_interruptibly
-from calox._progress import progress_bar
+from scipy.sparse.linalg import splu
+from tqdm import tqdm
+
+worker_thread = runpy.run_path(sys.argv[1])
 
 def job():
-    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(200, 200))
-    lattice = sparse.kronsum(line, line)
+    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(150, 150))
+    lattice = sparse.kronsum(line, line, format="csc")
     threading.Timer(0.02, signal.raise_signal, [signal.SIGINT]).start()
     try:
         while True:
-            factorise(lattice)
+            worker_thread["stop_if_abandoned"]()
+            splu(lattice)
     finally:
         threading.main_thread().join()
         print("stopped")
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
-    run_interruptibly(job, progress_bar("", 1, False), 1)
+    worker_thread["run_interruptibly"](job, tqdm(disable=True), 1)
 except KeyboardInterrupt:
     print("caught")
     sys.exit(7)
@@ -151,6 +163,6 @@ except KeyboardInterrupt:
 
 def test_a_program_that_catches_ctrl_c_waits_for_the_factorisation_and_exits_as_it_chooses():
     """The timeout only keeps a failure from hanging."""
-    command = [sys.executable, "-c", ABANDONED]
+    command = [sys.executable, "-c", ABANDONED, worker_thread.__file__]
     result = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert (result.returncode, result.stdout, result.stderr) == (7, "caught\nstopped\n", "")

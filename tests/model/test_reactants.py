@@ -102,6 +102,18 @@ def test_runs_in_which_a_pair_reaction_met_one_molecule_say_so(times):
         calox.simulate(Network([("2 X -> X", "X^2")], {}, {"X": 5}), times, 1, seed=1)
 
 
+def test_a_run_that_stops_at_one_molecule_raises_no_warning():
+    model = Network([("2 X -> X", "X^2")], {}, {"X": 5})
+    assert calox.simulate(model, [0, 50, 100], 1, seed=1, until="X <= 1")["X"][0, -1] == 1
+
+
+def test_a_reaction_is_announced_once_however_many_stages_it_fires_in():
+    model = Network([("2 X -> X", "X^2")], {}, {"X": 5}).with_schedule({50: {"X": 5}})
+    with pytest.warns(ModelWarning, match="needs 2 X") as caught:
+        calox.simulate(model, np.arange(100), 1, seed=1)
+    assert len(caught) == 1
+
+
 def test_runs_in_which_a_gene_was_read_while_off_say_so():
     with pytest.warns(ModelWarning, match="ignores On"):
         model = Network([("On -> On + M", "40"), ("M ->", "M")], {}, {"On": 0, "M": 0})
