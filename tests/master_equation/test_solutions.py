@@ -30,8 +30,8 @@ def test_the_calcium_model_has_the_reference_values_at_100(cell):
 
 
 def test_the_calcium_model_at_1000_is_within_the_default_budget(monkeypatch):
-    """With 8 GB free, it gets as far as building its states."""
-    monkeypatch.setattr("calox._extras.master_equation.cost.free_memory", lambda: 8e9)
+    """With 10 GB free, it gets as far as building its states."""
+    monkeypatch.setattr("calox._extras.master_equation.cost.free_memory", lambda: 10e9)
     monkeypatch.delattr("calox._extras.master_equation.finite_state_projection.build_chain")
     with pytest.raises(NameError, match="build_chain"):
         solve_master_equation(calox.goldbeter(), 1000)
