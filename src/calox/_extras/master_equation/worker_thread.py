@@ -1,0 +1,58 @@
+"""Runs long linear algebra in a worker thread, while the main one shows progress and hears Ctrl-C.
+
+A factorisation cannot be interrupted. After Ctrl-C the worker finishes it, and then stops.
+"""
+
+import math
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Any, TypeVar
+
+from tqdm import tqdm
+
+T = TypeVar("T")
+
+_POLL_SECONDS = 0.1
+
+
+def run_interruptibly(job: Callable[[], T], bar: "tqdm[Any]", seconds: float) -> T:
+    """The result of a `job` that should take about `seconds`, which are added to the bar."""
+    worker, began, done = _Worker(job), time.monotonic(), bar.n
+    bar.total = done + seconds
+    try:
+        worker.start()
+        # Not `join`: Ctrl-C in it can mark the thread as ended, and then exit would not wait.
+        while not wait([worker.outcome], _POLL_SECONDS).done:
+            # The estimate is rough, so the bar slows down rather than run past its end.
+            bar.update(done + seconds * math.tanh((time.monotonic() - began) / seconds) - bar.n)
+    finally:
+        worker.is_abandoned = True
+    result: T = worker.outcome.result()
+    return result
+
+
+def stop_if_abandoned() -> None:
+    """End the job of this thread if nobody waits for it any more."""
+    thread = threading.current_thread()
+    if isinstance(thread, _Worker) and thread.is_abandoned:
+        raise KeyboardInterrupt
+
+
+class _Worker(threading.Thread):
+    """No daemon, since the process would crash if it exited while the BLAS is at work."""
+
+    def __init__(self, job: Callable[[], Any]) -> None:
+        super().__init__(daemon=False)
+        self.job, self.is_abandoned = job, False
+        self.outcome: Future[Any] = Future()
+
+    def run(self) -> None:
+        try:
+            self.outcome.set_result(self.job())
+        except BaseException as error:
+            # SciPy frees a factorisation only in the thread that made it.
+            traceback.clear_frames(error.__traceback__)
+            self.outcome.set_exception(error)
