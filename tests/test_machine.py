@@ -8,7 +8,7 @@ import pytest
 
 import calox
 from calox import _machine
-from calox._ssa import workers
+from calox._ssa import parallel
 
 GB = 10**9
 HOST = (60 * GB, 64)
@@ -111,12 +111,12 @@ def test_both_exact_methods_refuse_what_the_container_cannot_hold(container):
 def test_with_a_quota_of_one_core_direct_runs_stay_side_by_side(container, monkeypatch):
     """Cut into a block for each of the host's cores, they would lose the use of vectors."""
     container("0::/", {"cpu.max": "100000 100000"})
-    blocks, new_block = [], workers.new_block
+    blocks, new_block = [], parallel.new_block
 
     def recorded(job, runs):
         blocks.append(runs)
         return new_block(job, runs)
 
-    monkeypatch.setattr(workers, "new_block", recorded)
+    monkeypatch.setattr(parallel, "new_block", recorded)
     calox.simulate(calox.goldbeter(), [0.01], 100, runs=64, method="direct")
     assert blocks == [range(64)]

@@ -64,7 +64,7 @@ def test_leaps_are_exact_also_where_direct_steps_would_be_taken(monkeypatch, cas
     model, times = read_case(case), [10.0]
     usual = calox.simulate(model, times, volume=1, runs=100, seed=1, method="leap")
     eager = functools.partial(Job, tuning=Tuning(least_gain=1e-9))
-    monkeypatch.setattr("calox._ssa.entry.Job", eager)
+    monkeypatch.setattr("calox._ssa.simulation.Job", eager)
     forced = calox.simulate(model, times, volume=1, runs=100, seed=1, method="leap")
     assert not np.array_equal(usual.events, forced.events), "no step became a leap"
     assert max(worst_errors(case, model, "leap")) < LIMIT

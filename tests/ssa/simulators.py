@@ -5,7 +5,7 @@ import functools
 import pytest
 
 import calox
-from calox._ssa import blocks, entry
+from calox._ssa import blocks, simulation
 from calox._ssa.blocks import Tuning
 
 METHODS = ["direct", "leap", "sparse"]
@@ -23,7 +23,9 @@ def simulator(name):
     def simulate(model, times, volume, runs, **options):
         with pytest.MonkeyPatch.context() as patch:
             if name in TUNINGS:
-                patch.setattr(entry, "Job", functools.partial(blocks.Job, tuning=TUNINGS[name]))
+                patch.setattr(
+                    simulation, "Job", functools.partial(blocks.Job, tuning=TUNINGS[name])
+                )
             method = "leap" if name in TUNINGS else name
             return calox.simulate(model, times, volume, runs=runs, seed=1, method=method, **options)
 

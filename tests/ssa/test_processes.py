@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 from jupyter_client.manager import start_new_kernel
 
 import calox
-from calox._ssa import kernels, workers
+from calox._ssa import compilation, parallel
 from tests.ssa.simulators import METHODS, every_method
 
 
@@ -37,7 +37,7 @@ def assert_same(first, second):
 @pytest.fixture
 def short_slices(monkeypatch):
     """Every block then makes several trips to a worker."""
-    monkeypatch.setattr(workers, "_REMOTE_SECONDS", 0)
+    monkeypatch.setattr(parallel, "_REMOTE_SECONDS", 0)
 
 
 @pytest.mark.slow
@@ -89,10 +89,10 @@ def test_an_error_in_a_remote_run_comes_home_and_leaves_the_executor_open():
 
 def test_a_new_stimulation_volume_or_seed_compiles_nothing():
     calox.simulate(calox.goldbeter(), [0.01], 10, method="leap")
-    before = set(kernels._compiled)
+    before = set(compilation._compiled)
     for beta in (0.0, 0.3, 1.0):
         calox.simulate(calox.goldbeter(beta=beta), [0.01], 1e3 + beta, method="leap")
-    assert set(kernels._compiled) == before
+    assert set(compilation._compiled) == before
 
 
 def test_importing_calox_loads_neither_numba_nor_matplotlib():

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 
 import calox
 from calox import ModelError, ModelWarning, Network
-from calox._ssa import blocks
-from calox._ssa import workers as scheduler
+from calox._ssa import blocks, parallel
 from tests.networks import birth_death, large_network, ring, star, vilar
 from tests.ssa.laws import ALPHA, has_mean
 from tests.ssa.simulators import METHODS, every_method
@@ -45,7 +44,7 @@ def test_a_run_is_the_same_alone_among_many_or_cut_into_slices(method, monkeypat
 
     alone, many = simulate(1), simulate(150)
     monkeypatch.setattr(blocks, "_OPERATIONS_PER_CALL", 1_000_000)
-    monkeypatch.setattr(scheduler, "_THREAD_SECONDS", 0)
+    monkeypatch.setattr(parallel, "_THREAD_SECONDS", 0)
     sliced = simulate(20)
     for few in (alone, sliced):
         assert np.array_equal(few.counts, many.counts[: len(few.counts)])

@@ -6,7 +6,7 @@ import scipy
 
 import calox
 from calox import Network, mass_action
-from calox._ssa import kernels
+from calox._ssa import compilation
 from tests.networks import large_network, ring
 from tests.ssa.laws import ALPHA, agree, fits, has_mean
 from tests.ssa.simulators import simulator
@@ -84,6 +84,6 @@ def test_a_nonlinear_network_has_the_law_of_the_direct_method():
 
 def test_networks_whose_rates_have_the_same_shapes_share_their_compiled_code():
     sparse(ring(10), [0.1], 1, 1)
-    before = set(kernels._compiled)
+    before = set(compilation._compiled)
     sparse(ring(40), [0.1], 1, 1)
-    assert set(kernels._compiled) == before
+    assert set(compilation._compiled) == before

@@ -5,8 +5,8 @@ Start with `entry`, which checks the arguments. `program` turns the model into s
 What runs under numba is in `compiled`, and only a worker loads it, through `kernels`.
 """
 
-from calox._ssa.entry import simulate
 from calox._ssa.runs import Runs
+from calox._ssa.simulation import simulate
 from calox._ssa.spectrum import SpectrumEstimate, estimate_spectrum
 
 __all__ = ["Runs", "SpectrumEstimate", "estimate_spectrum", "simulate"]

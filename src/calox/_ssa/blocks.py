@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calox._errors import Floats
-from calox._ssa.compiled.layout import (
+from calox._ssa.code_generation import Program
+from calox._ssa.compiled.memory_layout import (
     COUNTS,
     CURSOR,
     DUE,
@@ -25,7 +26,6 @@ from calox._ssa.compiled.layout import (
     Plan,
     Record,
 )
-from calox._ssa.program import Program
 
 _OPERATIONS_PER_CALL = 30_000_000  # a few milliseconds
 
@@ -90,15 +90,15 @@ def _aligned_copy(array: Floats) -> Floats:
 
 def advance(job: Job, block: Block, counts: NDArray[np.int64], seconds: float) -> Block:
     """The block about `seconds` later. Its outputs go into `counts`, which starts as zeros."""
-    from calox._ssa import kernels
+    from calox._ssa import compilation
 
     work = _aligned_copy(block.work)
     record = Record(counts, block.events.copy(), block.stopped.copy())
     function, tables = _driver(job)
     budget = _OPERATIONS_PER_CALL // job.program.cost
-    generated = map(kernels.generated, job.program.sources)
+    generated = map(compilation.generated, job.program.sources)
     rest = (budget, _writable(job.plan), record, *generated, *tables)
-    step = kernels.driver(function, (work, block.active, *rest))
+    step = compilation.driver(function, (work, block.active, *rest))
 
     deadline = time.monotonic() + seconds
     active, failed = step(work, block.active, *rest)
@@ -115,9 +115,9 @@ def _driver(job: Job) -> tuple[Callable[..., tuple[int, int]], tuple[object, ...
 
         return sparse.advance, (_writable(tables), *sparse.make_room(tables))
     if job.method == "leap":
-        from calox._ssa.compiled import boxes, leap
+        from calox._ssa.compiled import leap, propensity_bounds
 
-        return leap.advance, (boxes.make_tables(tables), tuple(map(float, job.tuning)))
+        return leap.advance, (propensity_bounds.make_tables(tables), tuple(map(float, job.tuning)))
     from calox._ssa.compiled import direct
 
     return direct.advance, ()

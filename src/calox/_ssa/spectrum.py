@@ -9,8 +9,8 @@ import scipy
 
 from calox._errors import Floats, ModelError, check_number, check_type, warn
 from calox._results import Result
+from calox._ssa.burn_in import settles_late, transient_length
 from calox._ssa.runs import Runs, concentrations
-from calox._ssa.transient import settles_late, transient_length
 
 _FEWEST_SAMPLES = 16
 # Of the interval. It moves at most 0.25% of the power at any frequency below `reliable_omega`.

@@ -5,8 +5,8 @@ others, at the far end of the rows.
 """
 
 from calox._errors import Floats
-from calox._ssa.compiled.course import copy_lane, retire, run_in, settle
-from calox._ssa.compiled.layout import (
+from calox._ssa.compiled.intrinsics import Kernel, keep_small, pointer, whole
+from calox._ssa.compiled.memory_layout import (
     DUE,
     EVENTS,
     FAILED,
@@ -19,7 +19,7 @@ from calox._ssa.compiled.layout import (
     Plan,
     Record,
 )
-from calox._ssa.compiled.primitives import Kernel, keep_small, pointer, whole
+from calox._ssa.compiled.recording import copy_lane, retire, run_in, settle
 
 
 def advance(

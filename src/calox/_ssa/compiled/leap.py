@@ -12,17 +12,8 @@ Runs leap one at a time, in lane 0. No random number of a run's own stream depen
 import math
 
 from calox._errors import Floats
-from calox._ssa.compiled.boxes import Leap, Tables, open_tables, place_box
-from calox._ssa.compiled.course import (
-    Run,
-    arrive,
-    move_cursor,
-    record_before,
-    retire,
-    run_in,
-    settle,
-)
-from calox._ssa.compiled.layout import (
+from calox._ssa.compiled.intrinsics import Kernel, from_bits, inlined
+from calox._ssa.compiled.memory_layout import (
     COUNTS,
     CURSOR,
     DUE,
@@ -37,8 +28,17 @@ from calox._ssa.compiled.layout import (
     Record,
 )
 from calox._ssa.compiled.poisson import poisson
-from calox._ssa.compiled.primitives import Kernel, from_bits, inlined
-from calox._ssa.compiled.streams import State, load_stream, log, side_stream, uniform
+from calox._ssa.compiled.propensity_bounds import Leap, Tables, open_tables, place_box
+from calox._ssa.compiled.random_numbers import State, load_stream, log, side_stream, uniform
+from calox._ssa.compiled.recording import (
+    Run,
+    arrive,
+    move_cursor,
+    record_before,
+    retire,
+    run_in,
+    settle,
+)
 
 _STEPS_PER_BOX = 256
 _DIRECT_STEPS = 128

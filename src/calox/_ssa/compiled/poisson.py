@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from calox._ssa.compiled.primitives import inlined
-from calox._ssa.compiled.streams import State, U, log, next_bits, uniform
+from calox._ssa.compiled.intrinsics import inlined
+from calox._ssa.compiled.random_numbers import State, U, log, next_bits, uniform
 
 # A sum of Poisson variates is one too. So write the mean in base 32, as 64 a + 2 b + c / 16 + rest,
 # and draw each digit's share from a table: no logarithm, and no branch to mispredict.

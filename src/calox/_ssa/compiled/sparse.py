@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from calox._errors import Floats
-from calox._ssa.compiled.course import Run, record_before, retire, run_in, settle
-from calox._ssa.compiled.layout import (
+from calox._ssa.compiled.intrinsics import Kernel, Pointer, from_bits, inlined, pointer
+from calox._ssa.compiled.memory_layout import (
     COUNTS,
     DUE,
     EARLIER,
@@ -30,8 +30,8 @@ from calox._ssa.compiled.layout import (
     Plan,
     Record,
 )
-from calox._ssa.compiled.primitives import Kernel, Pointer, from_bits, inlined, pointer
-from calox._ssa.compiled.streams import U, load_stream, log, uniform
+from calox._ssa.compiled.random_numbers import U, load_stream, log, uniform
+from calox._ssa.compiled.recording import Run, record_before, retire, run_in, settle
 
 _BATCH = 16_384  # events
 _FAN = 8  # reactions in a group, and groups in a section

@@ -8,7 +8,7 @@ import numpy as np
 
 from calox._errors import Floats, ModelError
 from calox._model import NAME, Network, parse_rate
-from calox._ssa.compiled.layout import Ints
+from calox._ssa.compiled.memory_layout import Ints
 
 _COMPARISON = re.compile(rf"\s*({NAME})\s*(<=|>=|≤|≥|<|>)(.*)", re.DOTALL)
 _TESTS = {

@@ -11,8 +11,8 @@ import sympy as sp
 
 from calox._errors import Floats
 from calox._model import DILUTION, Formulas, is_constant
-from calox._ssa.compiled.layout import Graph, Lists
-from calox._ssa.formulas import Code
+from calox._ssa.compiled.memory_layout import Graph, Lists
+from calox._ssa.expressions import Code
 
 Change = tuple[int, ...]
 

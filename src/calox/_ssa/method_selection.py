@@ -8,9 +8,9 @@ import numpy as np
 from calox._errors import Floats, ModelError
 from calox._mean_field import initial_state, wander
 from calox._model import Kinetics, Network, Stage
-from calox._ssa.compiled.layout import VECTOR, Graph
-from calox._ssa.program import write_program
-from calox._ssa.walls import read_walls
+from calox._ssa.code_generation import write_program
+from calox._ssa.compiled.memory_layout import VECTOR, Graph
+from calox._ssa.stopping import read_walls
 
 # Rough costs in nanoseconds, of which only the ratios matter.
 _LINE, _VECTOR_LINE = 0.42, 0.8  # of the direct method's sweep, for one run and for a vector

@@ -18,14 +18,14 @@ from calox._model import (
     stages,
 )
 from calox._ssa.blocks import Job
-from calox._ssa.choice import choose_method
-from calox._ssa.compiled.layout import Ints, Plan
-from calox._ssa.guards import Watch, allocate_record
-from calox._ssa.program import write_program
+from calox._ssa.code_generation import write_program
+from calox._ssa.compiled.memory_layout import Ints, Plan
+from calox._ssa.diagnostics import Watch, allocate_record
+from calox._ssa.method_selection import choose_method
+from calox._ssa.parallel import run_all
 from calox._ssa.reactants import check_reactants
 from calox._ssa.runs import Runs
-from calox._ssa.walls import beyond, read_walls
-from calox._ssa.workers import run_all
+from calox._ssa.stopping import beyond, read_walls
 
 _METHODS = ("auto", "direct", "leap", "sparse")
 

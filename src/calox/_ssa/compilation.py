@@ -16,7 +16,7 @@ import numpy as np
 import platformdirs
 from numba.core.compiler_lock import global_compiler_lock
 
-from calox._ssa.compiled import primitives, streams
+from calox._ssa.compiled import intrinsics, random_numbers
 
 _POINTER = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.int64(_POINTER, _POINTER, numba.int64, numba.int64)
@@ -95,7 +95,7 @@ def generated(source: str) -> Any:
 
     def build() -> Any:
         module = types.ModuleType(f"calox_kernel_{_digest(source.encode())}")
-        for helpers in (primitives, streams):
+        for helpers in (intrinsics, random_numbers):
             vars(module).update({k: v for k, v in vars(helpers).items() if not k.startswith("_")})
         sys.modules[module.__name__] = module  # numba imports it when loading from the cache
         path = _folder() / f"{module.__name__}.py"

@@ -19,9 +19,9 @@ from calox._model import (
     rate_on_counts,
     remove_singularities,
 )
-from calox._ssa.compiled.layout import COUNTS, DUE, EARLIER, STREAM, STRIDE, TIME, Graph
-from calox._ssa.formulas import Code, otherwise
-from calox._ssa.graph import Change, write_graph
+from calox._ssa.compiled.memory_layout import COUNTS, DUE, EARLIER, STREAM, STRIDE, TIME, Graph
+from calox._ssa.dependency_graph import Change, write_graph
+from calox._ssa.expressions import Code, otherwise
 
 _SPARSE_OVERHEAD = 100  # the operations of an event, apart from its updates
 

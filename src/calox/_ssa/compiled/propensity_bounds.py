@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from calox._errors import Floats
-from calox._ssa.compiled.course import Run
-from calox._ssa.compiled.layout import HORIZON, STRIDE, Ints
-from calox._ssa.compiled.primitives import Kernel, Pointer, inlined, pointer
+from calox._ssa.compiled.intrinsics import Kernel, Pointer, inlined, pointer
+from calox._ssa.compiled.memory_layout import HORIZON, STRIDE, Ints
+from calox._ssa.compiled.recording import Run
 
 _MOST_EVENTS = 1e6  # in one step, so that Python gets control back soon
 _RARE = 0.25  # events per horizon, below which a channel is not worth a Poisson variate

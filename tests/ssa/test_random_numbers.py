@@ -5,7 +5,7 @@ import scipy
 
 from calox._ssa.compiled import poisson as tables
 from calox._ssa.compiled.poisson import poisson
-from calox._ssa.compiled.streams import log, next_bits, to_uniform
+from calox._ssa.compiled.random_numbers import log, next_bits, to_uniform
 from tests.ssa.laws import ALPHA, fits
 
 STATE = tuple(np.random.PCG64(1).random_raw(4))

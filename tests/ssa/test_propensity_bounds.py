@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import calox
 from calox._model.kinetics import Kinetics
-from calox._ssa.program import write_program
-from calox._ssa.walls import read_walls
+from calox._ssa.code_generation import write_program
+from calox._ssa.stopping import read_walls
 
 VOLUME = 8.0
 RATES, BOUNDS = 1, 2  # among the sources of a program

@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from calox._ssa.compiled.layout import STREAM, STRIDE
-from calox._ssa.compiled.primitives import Pointer, fma, from_bits, inlined, to_bits
+from calox._ssa.compiled.intrinsics import Pointer, fma, from_bits, inlined, to_bits
+from calox._ssa.compiled.memory_layout import STREAM, STRIDE
 
 Bits: TypeAlias = np.uint64
 State: TypeAlias = tuple[Bits, Bits, Bits, Bits]

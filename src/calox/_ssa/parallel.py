@@ -9,7 +9,7 @@ from typing import Any
 from calox._machine import usable_cores
 from calox._progress import progress_bar
 from calox._ssa.blocks import Block, Job, advance, advance_remotely, new_block
-from calox._ssa.compiled.layout import LANES, TIME, VECTOR, Record
+from calox._ssa.compiled.memory_layout import LANES, TIME, VECTOR, Record
 
 _THREAD_SECONDS = 0.1
 _REMOTE_SECONDS = 0.5

@@ -9,7 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from calox._errors import Floats
-from calox._ssa.compiled.layout import (
+from calox._ssa.compiled.intrinsics import (
+    Pointer,
+    inlined,
+    keep_small,
+    pointer,
+    select,
+    whole,
+)
+from calox._ssa.compiled.memory_layout import (
     CHANGED,
     COUNTS,
     CURSOR,
@@ -25,14 +33,6 @@ from calox._ssa.compiled.layout import (
     TIME,
     Plan,
     Record,
-)
-from calox._ssa.compiled.primitives import (
-    Pointer,
-    inlined,
-    keep_small,
-    pointer,
-    select,
-    whole,
 )
 
 

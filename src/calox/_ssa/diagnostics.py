@@ -13,8 +13,8 @@ from calox._machine import free_memory
 from calox._mean_field import steps
 from calox._model import MAX_COUNT, VOLUME_MEANS, Kinetics, Network, Stage, characteristic_scales
 from calox._ssa.blocks import Block, Job
-from calox._ssa.compiled.layout import COUNTS, EARLIER, RUN, STAGE, TIME, Record
-from calox._ssa.walls import beyond
+from calox._ssa.compiled.memory_layout import COUNTS, EARLIER, RUN, STAGE, TIME, Record
+from calox._ssa.stopping import beyond
 
 _MANY = 1e5  # from here on the mean field says where a species is heading
 _STEPS_AHEAD = 5000  # of the mean field, in one stage
