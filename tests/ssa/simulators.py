@@ -14,8 +14,8 @@ every_method = pytest.mark.parametrize("method", METHODS)
 # With least_gain=0 a run leaps even where direct steps would be faster.
 TUNINGS = {
     "usual boxes": Tuning(least_gain=0),
-    "tiny boxes": Tuning(room=1e-3, maybes=3, least_gain=0),  # one count either way
-    "huge boxes": Tuning(room=10, maybes=15, least_gain=0),
+    "tiny boxes": Tuning(width=1e-3, maybe_events=3, least_gain=0),  # one count either way
+    "huge boxes": Tuning(width=10, maybe_events=15, least_gain=0),
 }
 
 

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 import calox
 from calox._model.kinetics import Kinetics
-from calox._ssa.code_generation import write_program
-from calox._ssa.stopping import read_walls
+from calox._ssa.code_generation import generate_code
+from calox._ssa.stopping import stopping_limits
 
 VOLUME = 8.0
-RATES, BOUNDS = 1, 2  # among the sources of a program
+RATES, BOUNDS = 1, 2  # among the sources of the code
 
 FORMS = [
     "({} + {})", "({} - {})", "({} * {})", "({} / {})", "min({}, {})", "max({}, {})", "({})^({})",
@@ -29,19 +29,19 @@ formulas = st.recursive(
 ranges = st.tuples(st.integers(0, 30), st.integers(0, 9)).map(lambda r: (r[0], r[0] + r[1]))
 
 
-def run(kernel, program, inputs, outputs):
+def run(kernel, code, inputs, outputs):
     namespace = {"np": np, "select": lambda test, yes, no: np.float64(yes if test else no)}
-    exec(program.sources[kernel], namespace)
+    exec(code.sources[kernel], namespace)
     data = np.r_[inputs, np.zeros(outputs)]
     with np.errstate(all="ignore"):
-        valid = namespace["kernel"](data, program.constants[0], 0, 0)
+        valid = namespace["kernel"](data, code.constants[0], 0, 0)
     return valid, data[len(inputs) :]
 
 
-def program_for(rate):
+def code_for(rate):
     parameters = {"a": 0.7, "b": -1.3, "n": 4, "h": 2.6}
     model = calox.Network([("-> X", rate)], parameters, {"X": 0, "Y": 0})
-    return model, write_program([model], VOLUME, "leap", read_walls(None, model, VOLUME))
+    return model, generate_code([model], VOLUME, "leap", stopping_limits(None, model, VOLUME))
 
 
 @pytest.mark.slow
@@ -52,12 +52,12 @@ def program_for(rate):
 @example("X / (X + Y)", "{}", (0, 3), (0, 3))
 def test_bounds_hold_at_every_state_of_the_box(formula, wrapper, xs, ys):
     try:
-        model, program = program_for(wrapper.format(formula))
+        model, code = code_for(wrapper.format(formula))
     except calox.ModelError:
         assume(False)
-    valid, (low, high) = run(BOUNDS, program, [xs[0], ys[0], xs[1], ys[1]], 2)
+    valid, (low, high) = run(BOUNDS, code, [xs[0], ys[0], xs[1], ys[1]], 2)
     states = list(itertools.product(range(xs[0], xs[1] + 1), range(ys[0], ys[1] + 1)))
-    rates = np.array([run(RATES, program, state, 1)[1][0] for state in states])
+    rates = np.array([run(RATES, code, state, 1)[1][0] for state in states])
     if valid:
         assert 0 <= low <= rates.min() <= rates.max() <= high < np.inf
         by_sympy = VOLUME * Kinetics(model).rates(np.transpose(states) / VOLUME)[0]
@@ -67,14 +67,14 @@ def test_bounds_hold_at_every_state_of_the_box(formula, wrapper, xs, ys):
 
 @pytest.mark.parametrize("rate", ["X^n / (a^n + X^n)", "3*X / (a + 2*X) * Y^h / (1 + Y^h)"])
 def test_bounds_of_saturating_laws_are_the_values_at_the_corners(rate):
-    _, program = program_for(rate)
-    valid, bounds = run(BOUNDS, program, [4, 6, 9, 11], 2)
-    corners = [run(RATES, program, state, 1)[1][0] for state in ([4, 6], [9, 11])]
+    _, code = code_for(rate)
+    valid, bounds = run(BOUNDS, code, [4, 6, 9, 11], 2)
+    corners = [run(RATES, code, state, 1)[1][0] for state in ([4, 6], [9, 11])]
     assert valid
     assert bounds == pytest.approx(corners, rel=1e-12)
 
 
 @pytest.mark.parametrize("rate", ["1 - X", "1 / (X - 1.05)^2", "sqrt(X - 1)", "5 + log(X - 1)"])
 def test_a_box_in_which_a_rate_may_be_invalid_is_declined(rate):
-    _, program = program_for(rate)
-    assert not run(BOUNDS, program, [5, 0, 12, 0], 2)[0]
+    _, code = code_for(rate)
+    assert not run(BOUNDS, code, [5, 0, 12, 0], 2)[0]

@@ -82,7 +82,7 @@ def test_a_nonlinear_network_has_the_law_of_the_direct_method():
     assert has_mean(first["S7"][:, 0] - second["S7"][:, 0], 0) > ALPHA
 
 
-def test_networks_whose_rates_have_the_same_shapes_share_their_compiled_code():
+def test_networks_whose_rates_have_the_same_forms_share_their_compiled_code():
     sparse(ring(10), [0.1], 1, 1)
     before = set(compilation._compiled)
     sparse(ring(40), [0.1], 1, 1)

@@ -199,7 +199,7 @@ def test_a_transient_warns_and_the_suggested_discard_cures_it(runs, segment, ome
         (4, np.exp(-STEPS / 400) * np.cos(0.03 * STEPS)),
     ],
 )
-def test_a_record_that_never_settles_warns(runs, shape):
+def test_a_record_that_never_becomes_stationary_warns(runs, shape):
     _, (message,) = examine(noise(np.random.default_rng(1), runs, 20) + 3000 * shape)
     assert "simulate for longer" in message
 

@@ -1,8 +1,9 @@
-"""What is exactly true? Runs sampled from the master equation, and spectra estimated from them.
+"""The stochastic simulation algorithm (SSA): exact runs, and spectra estimated from them.
 
-Start with `entry`, which checks the arguments. `program` turns the model into source code,
-`workers` hands `blocks` of runs to threads, and `guards` watches them. All of that is plain Python.
-What runs under numba is in `compiled`, and only a worker loads it, through `kernels`.
+Start with `simulation`, which checks the arguments. `code_generation` turns the model into source
+code, `parallel` hands `blocks` of runs to threads, and `diagnostics` checks them. All of that is
+plain Python. The algorithms themselves are in `compiled`, which runs under numba, and which only a
+worker loads, through `compilation`.
 """
 
 from calox._ssa.runs import Runs

@@ -13,16 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calox._errors import Floats
-from calox._ssa.code_generation import Program
+from calox._ssa.code_generation import ModelCode
 from calox._ssa.compiled.memory_layout import (
     COUNTS,
-    CURSOR,
     DUE,
+    NEXT_OUTPUT,
     RUN,
     STOPPED,
     STREAM,
     STRIDE,
-    Graph,
+    DependencyGraph,
     Plan,
     Record,
 )
@@ -33,8 +33,8 @@ _OPERATIONS_PER_CALL = 30_000_000  # a few milliseconds
 class Tuning(NamedTuple):
     """Sets the speed of leaping. Any positive values give the same law."""
 
-    room: float = 1.0  # the box, as a multiple of what a step needs
-    maybes: float = 1.6  # maybe events per horizon
+    width: float = 1.0  # of the box, as a multiple of what a step needs
+    maybe_events: float = 1.6  # per horizon
     least_gain: float = 1.0  # events per random variate, below which direct steps are taken
 
 
@@ -42,7 +42,7 @@ class Tuning(NamedTuple):
 class Job:
     """What all the blocks of one simulation share."""
 
-    program: Program
+    code: ModelCode
     plan: Plan
     start: NDArray[np.int64]
     seed: int
@@ -64,12 +64,12 @@ class Block:
     def cursors(self, outputs: int) -> NDArray[np.int64]:
         """How many outputs each run has written."""
         cursors = np.full(len(self.runs), outputs)
-        cursors[self.work[RUN, : self.active].astype(int)] = self.work[CURSOR, : self.active]
+        cursors[self.work[RUN, : self.active].astype(int)] = self.work[NEXT_OUTPUT, : self.active]
         return cursors
 
 
 def new_block(job: Job, runs: range) -> Block:
-    """Runs at t = 0, each with a stream that depends only on the seed and on its own index."""
+    """Runs at t = 0, each with a random stream that depends only on the seed and on its index."""
     work = np.zeros((COUNTS + 2 * len(job.start), STRIDE))
     lanes = work[:, : len(runs)]
     lanes[DUE] = min(job.plan.times[0], job.plan.schedule[0, 0])
@@ -95,8 +95,8 @@ def advance(job: Job, block: Block, counts: NDArray[np.int64], seconds: float) -
     work = _aligned_copy(block.work)
     record = Record(counts, block.events.copy(), block.stopped.copy())
     function, tables = _driver(job)
-    budget = _OPERATIONS_PER_CALL // job.program.cost
-    generated = map(compilation.generated, job.program.sources)
+    budget = _OPERATIONS_PER_CALL // job.code.cost
+    generated = map(compilation.generated, job.code.sources)
     rest = (budget, _writable(job.plan), record, *generated, *tables)
     step = compilation.driver(function, (work, block.active, *rest))
 
@@ -109,11 +109,11 @@ def advance(job: Job, block: Block, counts: NDArray[np.int64], seconds: float) -
 
 def _driver(job: Job) -> tuple[Callable[..., tuple[int, int]], tuple[object, ...]]:
     """The method's compiled loop, and the tables that it takes last. Only that method is loaded."""
-    tables = job.program.tables
-    if isinstance(tables, Graph):
+    tables = job.code.tables
+    if isinstance(tables, DependencyGraph):
         from calox._ssa.compiled import sparse
 
-        return sparse.advance, (_writable(tables), *sparse.make_room(tables))
+        return sparse.advance, (_writable(tables), *sparse.make_workspace(tables))
     if job.method == "leap":
         from calox._ssa.compiled import leap, propensity_bounds
 

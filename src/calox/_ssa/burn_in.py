@@ -1,6 +1,7 @@
-"""Where does a record settle? Only its shape is read, so the model may be of any kind.
+"""Burn-in detection: how long is the initial transient of a record?
 
-Each function takes a signal of shape (runs, times).
+It compares batch means and ranges with those later in the record. Only the signal, of shape
+(runs, times), is read, so the model may be of any kind.
 """
 
 import numpy as np
@@ -11,26 +12,26 @@ from calox._errors import Floats
 # In units of the largest deviation in the second half of the record. A random walk, the slowest
 # of noises, passes the first in a few records of a thousand.
 _FAR_OUT, _OUTSIDE = 8, 2
-_FEWEST_BLOCKS = 32
-# A random walk falls through this many blocks in a row less than once in 10,000 records.
-_STEADY_BLOCKS = 20
+_FEWEST_BATCHES = 32
+# A random walk falls through this many batches in a row less than once in 10,000 records.
+_STEADY_BATCHES = 20
 _CHANCE_AGREEMENT = 1e-4
 
 
-def transient_length(signal: Floats) -> int:
+def burn_in_length(signal: Floats) -> int:
     """How many samples lead up to the state of the second half: 0 if none, and at most half."""
     # Runs share their start, so their mean keeps the transient and loses noise. Means over longer
-    # and longer blocks then bring out a slow transient from under fast noise.
+    # and longer batches then bring out a slow transient from under fast noise.
     shared = _deviation(signal).mean(axis=0)
     end, width = 0, 1
-    while width == 1 or len(shared) >= _FEWEST_BLOCKS * width:
+    while width == 1 or len(shared) >= _FEWEST_BATCHES * width:
         end = max(end, _opening_excursion(shared, width))
         width *= 2
     return min(2 * end, len(shared) // 2)  # twice, as what has sunk into the noise is not yet gone
 
 
-def settles_late(signal: Floats) -> bool:
-    """Whether a transient still rules the middle of the record.
+def is_still_relaxing(signal: Floats) -> bool:
+    """Whether a transient still dominates the middle of the record.
 
     Runs are measured one by one, since the mean of sustained cycles fades as their phases part.
     """
@@ -56,18 +57,18 @@ def _opening_excursion(path: Floats, width: int) -> int:
 
 def _shrinks_steadily(signal: Floats) -> bool:
     """Whether the envelope halves over two thirds of the record, and falls at every step."""
-    width = 2 * signal.shape[1] // (3 * _STEADY_BLOCKS)
+    width = 2 * signal.shape[1] // (3 * _STEADY_BATCHES)
     if width == 0:
         return False
-    blocks = _deviation(signal)[:, : _STEADY_BLOCKS * width].reshape(len(signal), -1, width)
-    envelope = np.abs(blocks).max(axis=2).mean(axis=0)
+    batches = _deviation(signal)[:, : _STEADY_BATCHES * width].reshape(len(signal), -1, width)
+    envelope = np.abs(batches).max(axis=2).mean(axis=0)
     return bool((np.diff(envelope) < 0).all() and envelope[0] > 2 * envelope[-1])
 
 
 def _shrinks_in_every_run(signal: Floats) -> bool:
     """Whether the runs agree that each third of the record has a far smaller range than the last.
 
-    This finds an oscillation that is too slow to have an envelope in short blocks.
+    This finds an oscillation that is too slow to have an envelope in short batches.
     """
     ranges = np.array([np.ptp(third, axis=1) for third in np.array_split(signal, 3, axis=1)])
     if len(signal) == 1 or not ranges.all():

@@ -1,4 +1,4 @@
-"""Writes the source of a model's kernels. Values of V and the parameters are not part of it."""
+"""Code generation: the source of a model's kernels. V and the parameters' values are not in it."""
 
 import functools
 import itertools
@@ -19,62 +19,76 @@ from calox._model import (
     rate_on_counts,
     remove_singularities,
 )
-from calox._ssa.compiled.memory_layout import COUNTS, DUE, EARLIER, STREAM, STRIDE, TIME, Graph
-from calox._ssa.dependency_graph import Change, write_graph
-from calox._ssa.expressions import Code, otherwise
+from calox._ssa.compiled.memory_layout import (
+    COUNTS,
+    DUE,
+    PREVIOUS_TIME,
+    STREAM,
+    STRIDE,
+    TIME,
+    DependencyGraph,
+)
+from calox._ssa.dependency_graph import Change, build_graph
+from calox._ssa.expressions import Assignments, if_nan
 
 _SPARSE_OVERHEAD = 100  # the operations of an event, apart from its updates
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class ModelCode:
     """All that a worker needs to know of a model, for one method.
 
     Attributes
     ----------
     sources
-        Each defines ``kernel(data, constants, a, b) -> int``. They are the sweep of `_Writer` for
-        the direct method, all its three for leaps, and that of `write_graph` for the sparse method.
+        Each defines ``kernel(data, constants, a, b) -> int``. They are `_Writer.direct_steps`
+        for the direct method, all three of `_Writer` for leaps, and one for the sparse method.
     tables
-        For the sparse method its graph, and else the change of each channel (channels, species).
+        For the sparse method its dependency graph, else the change of each channel.
     constants : ndarray (stages, ...)
         The parameters, then V, in the working unit of `in_working_unit`. Then 1/V for the
-        sparse method, or else the two walls of each species that has one.
+        sparse method, or else the two stopping limits of each species that has one.
     cost
         The rough number of operations in one event.
     """
 
     sources: tuple[str, ...]
-    tables: Floats | Graph
+    tables: Floats | DependencyGraph
     constants: Floats
     cost: int
 
 
-def write_program(models: Sequence[Network], volume: float, method: str, walls: Floats) -> Program:
-    """The program that simulates a model in `volume`, given its form in each stage."""
+def generate_code(
+    models: Sequence[Network], volume: float, method: str, limits: Floats
+) -> ModelCode:
+    """The code that simulates a model in `volume`, given its form in each stage."""
     formulas, constants = _rates(models, volume)
     changes = tuple(map(tuple, models[0].stoichiometry.T.astype(int).tolist()))
     parameters = constants.shape[1] - 1
     if method == "sparse":
-        source, graph = write_graph(formulas, changes, parameters)
-        cost = _SPARSE_OVERHEAD + 10 * int(np.diff(graph.stale_rates.start).max())
-        return Program((source,), graph, np.c_[constants, 1 / constants[:, -1]], cost)
-    watched = np.flatnonzero((walls[0] > 0) | (walls[1] < np.inf))
-    writer = _writer(formulas, changes, parameters, tuple(watched.tolist()))
-    sources = (writer.sweep, writer.rates, writer.bounds) if method == "leap" else (writer.sweep,)
-    constants = np.c_[constants, np.tile(walls.T[watched].ravel(), (len(constants), 1))]
+        source, graph = build_graph(formulas, changes, parameters)
+        cost = _SPARSE_OVERHEAD + 10 * int(np.diff(graph.dependent_rates.start).max())
+        return ModelCode((source,), graph, np.c_[constants, 1 / constants[:, -1]], cost)
+    limited = np.flatnonzero((limits[0] > 0) | (limits[1] < np.inf))
+    writer = _writer(formulas, changes, parameters, tuple(limited.tolist()))
+    sources = (
+        (writer.direct_steps, writer.rates, writer.bounds)
+        if method == "leap"
+        else (writer.direct_steps,)
+    )
+    constants = np.c_[constants, np.tile(limits.T[limited].ravel(), (len(constants), 1))]
     table = np.array(list(writer.channels), dtype=float)
-    return Program(sources, table, constants, writer.sweep.count("\n"))
+    return ModelCode(sources, table, constants, writer.direct_steps.count("\n"))
 
 
 def _rates(models: Sequence[Network], volume: float) -> tuple[Formulas, Floats]:
     """Each propensity over V as an indexed formula, and each stage's parameters followed by V."""
     written, values = indexed(models, map(rate_on_counts, models[0].reactions))
-    respelt = {j: remove_singularities(rate) for j, rate in enumerate(written) if has_pole(rate)}
-    scaled = in_working_unit(models[0], (*written, *respelt.values()), values)
+    continuous = {j: remove_singularities(rate) for j, rate in enumerate(written) if has_pole(rate)}
+    scaled = in_working_unit(models[0], (*written, *continuous.values()), values)
     formulas = list(scaled.formulas[: len(written)])
-    for j, regular in zip(respelt, scaled.formulas[len(written) :], strict=True):
-        formulas[j] = otherwise(formulas[j], regular)
+    for j, regular in zip(continuous, scaled.formulas[len(written) :], strict=True):
+        formulas[j] = if_nan(formulas[j], regular)
     return tuple(formulas), np.c_[scaled.values, np.full(len(models), volume * scaled.unit)]
 
 
@@ -86,36 +100,36 @@ class _Writer:
         formulas: Formulas,
         changes: tuple[Change, ...],
         parameters: int,
-        watched: tuple[int, ...],
+        limited: tuple[int, ...],
     ) -> None:
         self.channels: dict[Change, list[sp.Expr]] = {}
         for change, formula in zip(changes, formulas, strict=True):
             self.channels.setdefault(change, []).append(formula)
         self.size = len(changes[0])
         self.species = range(self.size)
-        self.doubtful = [formula for formula in formulas if not never_negative(formula)]
+        self.may_be_negative = [formula for formula in formulas if not never_negative(formula)]
         self.header = [f"p{i} = constants[{i}]" for i in range(parameters)]
         self.header += [f"volume = constants[{parameters}]", "dilution = 1.0 / volume"]
-        self.walls = {i: parameters + 1 + 2 * k for k, i in enumerate(watched)}
+        self.limits = {i: parameters + 1 + 2 * k for k, i in enumerate(limited)}
 
     def function(self, body: list[str]) -> str:
         lines = ["def kernel(data, constants, a, b):", *_indent(self.header + body)]
         return "\n".join(lines) + "\n"
 
-    def channel_rates(self, code: Code) -> list[str]:
+    def channel_rates(self, code: Assignments) -> list[str]:
         return [code.fold("{} + {}", map(code.value, rates)) for rates in self.channels.values()]
 
     @functools.cached_property
-    def sweep(self) -> str:
+    def direct_steps(self) -> str:
         """Fires one event in each of the first `a` lanes of `data`, up to `b` times.
 
-        It stops once a lane passes what is due, crosses a wall or fails. Returns how many times.
+        It stops once a lane passes what is due, meets a threshold or fails. Returns how many times.
         """
 
         def cell(row: int) -> str:
             return f"data[{row * STRIDE} + lane]"
 
-        code = Code()
+        code = Assignments()
         emit = code.lines.append
         emit("state = (" + ", ".join(f"to_bits({cell(STREAM + k)})" for k in range(4)) + ")")
         emit("first, state = next_bits(state)")
@@ -131,7 +145,7 @@ class _Writer:
         edges = list(itertools.accumulate(rates, lambda edge, rate: code.let(f"{edge} + {rate}")))
         emit(f"total = abs({edges[-1]})")  # minus zero would send the clock backwards
         emit("valid = total < np.inf")
-        for formula in self.doubtful:
+        for formula in self.may_be_negative:
             emit(f"valid &= {code.value(formula)} >= 0.0")
         emit("target = to_uniform(second) * total")
 
@@ -147,25 +161,25 @@ class _Writer:
                 emit(f"{cell(COUNTS + i)} = {code.let(f'n{i} + {jump}')}")
                 emit(f"negative |= {code.let(f'n{i} + {jump}')} < 0.0")
 
-        for i in self.walls:
-            inside = f"(floor{i} <= {cell(COUNTS + i)}) & ({cell(COUNTS + i)} <= ceiling{i})"
+        for i in self.limits:
+            inside = f"(lowest{i} <= {cell(COUNTS + i)}) & ({cell(COUNTS + i)} <= highest{i})"
             emit(f"{cell(DUE)} = select({inside}, {cell(DUE)}, -1.0)")
-        emit(f"{cell(EARLIER)} = {cell(TIME)}")
+        emit(f"{cell(PREVIOUS_TIME)} = {cell(TIME)}")
         emit(f"time = {cell(TIME)} - log(to_uniform(first)) * dilution / total")
         emit(f"{cell(TIME)} = select(valid, select(negative, -time, time), np.nan)")
-        emit(f"calm &= valid & (time <= {cell(DUE)}) & (not negative)")
-        lanes = ["calm = True", "for lane in range(a):", *_indent(code.lines)]
-        stop = ["if not calm:", "    return step + 1"]
-        walls = [
-            f"floor{i}, ceiling{i} = constants[{k}], constants[{k + 1}]"
-            for i, k in self.walls.items()
+        emit(f"go_on &= valid & (time <= {cell(DUE)}) & (not negative)")
+        lanes = ["go_on = True", "for lane in range(a):", *_indent(code.lines)]
+        stop = ["if not go_on:", "    return step + 1"]
+        limits = [
+            f"lowest{i}, highest{i} = constants[{k}], constants[{k + 1}]"
+            for i, k in self.limits.items()
         ]
-        return self.function([*walls, "for step in range(b):", *_indent(lanes + stop), "return b"])
+        return self.function([*limits, "for step in range(b):", *_indent(lanes + stop), "return b"])
 
     @functools.cached_property
     def rates(self) -> str:
         """`data` holds the counts, and receives each channel's propensity after them."""
-        code = Code()
+        code = Assignments()
         code.lines += [f"x{i} = data[{i}] * dilution" for i in self.species]
         for k, rate in enumerate(self.channel_rates(code)):
             code.lines.append(f"data[{self.size + k}] = volume * {rate}")
@@ -178,7 +192,7 @@ class _Writer:
         That is each channel's lowest propensity, and then each one's highest. Returns 0 unless
         every rate is surely valid in the box.
         """
-        code = Code()
+        code = Assignments()
         emit = code.lines.append
         for i in self.species:
             emit(f"low{i} = data[{i}] * dilution")

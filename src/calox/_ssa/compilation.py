@@ -1,4 +1,7 @@
-"""Compiles kernels with numba, through a disk cache that is never needed for a correct result."""
+"""Just-in-time compilation by numba, through a disk cache that a correct result never needs.
+
+A *kernel* is a function generated from a model. A *driver* is the hand-written loop that calls it.
+"""
 
 import contextlib
 import functools
@@ -29,7 +32,7 @@ def _digest(*parts: bytes) -> str:
 
 
 @functools.cache
-def _release() -> str:
+def _fingerprint() -> str:
     """Names this code and this compiler. numba alone would miss a change in an inlined helper."""
     sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
     target = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
@@ -38,9 +41,9 @@ def _release() -> str:
     )
 
 
-def _folder() -> Path:
+def _cache_folder() -> Path:
     root = os.environ.get("CALOX_CACHE_DIR") or platformdirs.user_cache_dir("calox")
-    return Path(root).absolute() / _release()
+    return Path(root).absolute() / _fingerprint()
 
 
 @contextlib.contextmanager
@@ -59,14 +62,14 @@ def _with_cache(
 ) -> Any:
     """`build(True)` with numba's cache pointed at ours, or `build(False)` if that fails."""
     try:
-        _folder().mkdir(parents=True, exist_ok=True)
+        _cache_folder().mkdir(parents=True, exist_ok=True)
         prepare()
-        if os.access(_folder(), os.W_OK):  # else numba would write beside our sources
-            with _configured("CACHE_DIR", str(_folder())):
+        if os.access(_cache_folder(), os.W_OK):  # else numba would write beside our sources
+            with _configured("CACHE_DIR", str(_cache_folder())):
                 return build(True)
     except Exception:  # a read-only disk, a full one or a damaged entry, each with its own error
         with contextlib.suppress(OSError):
-            for index in _folder().glob(f"*/{stem}.*.nbi"):
+            for index in _cache_folder().glob(f"*/{stem}.*.nbi"):
                 index.unlink()  # so that the next process makes the entry anew
     return build(False)
 
@@ -98,7 +101,7 @@ def generated(source: str) -> Any:
         for helpers in (intrinsics, random_numbers):
             vars(module).update({k: v for k, v in vars(helpers).items() if not k.startswith("_")})
         sys.modules[module.__name__] = module  # numba imports it when loading from the cache
-        path = _folder() / f"{module.__name__}.py"
+        path = _cache_folder() / f"{module.__name__}.py"
         # numba caches only what has a file. The file is for that and for reading, and is never run.
         exec(compile(source, str(path), "exec"), vars(module))
 
@@ -118,7 +121,7 @@ def generated(source: str) -> Any:
 
 
 def driver(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
-    """A hand-written kernel, compiled for these arguments' types. One build serves every model."""
+    """A method's loop, compiled for these arguments' types. One build serves every model."""
 
     def jit(cache: bool) -> Any:
         signature = tuple(map(numba.typeof, arguments))

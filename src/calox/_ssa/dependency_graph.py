@@ -1,7 +1,8 @@
-"""Turns a network into the tables of the sparse method, and the one small kernel that they need.
+"""The dependency graph of Gibson and Bruck: which propensities each reaction changes.
 
-Rates that differ only in their species and constants have the same shape, and share their code. So
-a thousand reactions compile as quickly as a few.
+The sparse method reads it as tables, beside one small kernel. Rates that differ only in their
+species and constants have the same *form*, and share their code. So a thousand reactions compile as
+quickly as a few.
 """
 
 import functools
@@ -11,8 +12,8 @@ import sympy as sp
 
 from calox._errors import Floats
 from calox._model import DILUTION, Formulas, is_constant
-from calox._ssa.compiled.memory_layout import Graph, Lists
-from calox._ssa.expressions import Code
+from calox._ssa.compiled.memory_layout import DependencyGraph, Lists
+from calox._ssa.expressions import Assignments
 
 Change = tuple[int, ...]
 
@@ -20,23 +21,23 @@ _VOLUME = sp.Symbol("volume")
 
 
 @functools.lru_cache(maxsize=16)
-def write_graph(
+def build_graph(
     formulas: Formulas, changes: tuple[Change, ...], parameters: int
-) -> tuple[str, Graph]:
+) -> tuple[str, DependencyGraph]:
     """The kernel's source, and the tables. A stage's constants are its parameters, V and 1/V.
 
-    ``kernel(values, operands, shape, j)`` computes the factor of reaction j.
+    ``kernel(values, operands, form, j)`` computes the factor of reaction j.
     """
     reactions, species = len(formulas), sp.symbols(f"x:{len(changes[0])}")
     known = [*species, *sp.symbols(f"p:{parameters}"), _VOLUME, DILUTION, sp.S.One]
     places = {name: reactions + k for k, name in enumerate(known)}
-    shapes: dict[sp.Expr, int] = {}
-    shape_of, operands, pairs = [], [], []
+    forms: dict[sp.Expr, int] = {}
+    form_of, operands, pairs = [], [], []
     in_factor, in_rate = np.zeros((2, len(species), reactions), dtype=bool)
     for j, formula in enumerate(formulas):
         factor, counted = _factored(formula)
         read: dict[sp.Expr, sp.Symbol] = {}
-        shape_of.append(shapes.setdefault(_shape(factor, read), len(shapes)))
+        form_of.append(forms.setdefault(_form(factor, read), len(forms)))
         operands.append([places.setdefault(part, reactions + len(places)) for part in read])
         pairs.append([places[part] for part in [*counted, sp.S.One, sp.S.One][:2]])
         for reads, reader in ((in_factor, factor), (in_rate, formula)):
@@ -44,18 +45,18 @@ def write_graph(
 
     longest, amounts = max(map(len, operands)), np.array(changes, dtype=float)
     first, second = np.array(pairs, dtype=np.uint16).T.copy()
-    graph = Graph(
+    graph = DependencyGraph(
         values=np.array([0.0] * reactions + [float(x) if x.is_number else 0.0 for x in places]),
         first=first,
         second=second,
-        shapes=np.array(shape_of, dtype=np.uint16),
+        forms=np.array(form_of, dtype=np.uint16),
         operands=np.array([row + [0] * (longest - len(row)) for row in operands], dtype=float),
         changed=_lists(amounts),
         amounts=amounts[amounts != 0],
-        stale_factors=_lists(np.abs(amounts) @ in_factor),
-        stale_rates=_lists(np.abs(amounts) @ in_rate),
+        dependent_factors=_lists(np.abs(amounts) @ in_factor),
+        dependent_rates=_lists(np.abs(amounts) @ in_rate),
     )
-    return _source(list(shapes)), graph
+    return _source(list(forms)), graph
 
 
 def _factored(rate: sp.Expr) -> tuple[sp.Expr, list[sp.Symbol]]:
@@ -73,7 +74,7 @@ def _factored(rate: sp.Expr) -> tuple[sp.Expr, list[sp.Symbol]]:
     return sp.Mul(*rest, evaluate=False), counted
 
 
-def _shape(formula: sp.Expr, read: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
+def _form(formula: sp.Expr, read: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
     """The formula in the operands p0, p1, ..., which are counts and constants. Fills in `read`."""
 
     def operand(part: sp.Expr) -> sp.Symbol:
@@ -88,17 +89,17 @@ def _shape(formula: sp.Expr, read: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
             return operand(formula)
         return sp.Mul(operand(formula), operand(DILUTION), evaluate=False)
     if formula.is_Pow and formula.exp.is_number:
-        return sp.Pow(_shape(formula.base, read), formula.exp, evaluate=False)
-    return formula.func(*(_shape(part, read) for part in formula.args), evaluate=False)
+        return sp.Pow(_form(formula.base, read), formula.exp, evaluate=False)
+    return formula.func(*(_form(part, read) for part in formula.args), evaluate=False)
 
 
-def _source(shapes: list[sp.Expr]) -> str:
+def _source(forms: list[sp.Expr]) -> str:
     lines = ["def kernel(data, constants, a, b):"]
-    for number, shape in enumerate(shapes):
-        code = Code()
-        for k in range(len(shape.free_symbols)):
+    for number, form in enumerate(forms):
+        code = Assignments()
+        for k in range(len(form.free_symbols)):
             code.lines.append(f"p{k} = data[int(constants[{k}])]")
-        code.lines.append(f"data[b] = {code.value(shape)}")
+        code.lines.append(f"data[b] = {code.value(form)}")
         lines += [
             f"    if a == {number}:",
             *(f"        {line}" for line in code.lines),

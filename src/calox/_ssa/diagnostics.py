@@ -1,4 +1,4 @@
-"""Stops a simulation that cannot end well, and says why."""
+"""Stops a simulation that cannot end well, and says why: an invalid event, or an explosion."""
 
 import contextlib
 import itertools
@@ -13,8 +13,8 @@ from calox._machine import free_memory
 from calox._mean_field import steps
 from calox._model import MAX_COUNT, VOLUME_MEANS, Kinetics, Network, Stage, characteristic_scales
 from calox._ssa.blocks import Block, Job
-from calox._ssa.compiled.memory_layout import COUNTS, EARLIER, RUN, STAGE, TIME, Record
-from calox._ssa.stopping import beyond
+from calox._ssa.compiled.memory_layout import COUNTS, PREVIOUS_TIME, RUN, STAGE, TIME, Record
+from calox._ssa.stopping import is_stopped
 
 _MANY = 1e5  # from here on the mean field says where a species is heading
 _STEPS_AHEAD = 5000  # of the mean field, in one stage
@@ -34,37 +34,37 @@ def allocate_record(runs: int, times: int, species: int) -> Record:
     )
 
 
-class Watch:
+class Monitor:
     """Looks at each block between slices, and raises `ModelError` for a run that went wrong."""
 
     def __init__(self, stages: list[Stage], volume: float, job: Job) -> None:
         self.stages, self.model, self.volume = stages, stages[0].model, volume
-        self.end, self.walls = job.plan.times[-1], job.plan.walls
+        self.end, self.limits = job.plan.times[-1], job.plan.limits
         given = np.maximum(job.start, job.plan.schedule[:, 1:].max(axis=0))
-        self.ceiling = min(MAX_COUNT, max(1e12, 1e3 * volume, 1e3 * given.max()))
-        self.alarm = np.maximum(_MANY, 10.0 * given)
+        self.max_count = min(MAX_COUNT, max(1e12, 1e3 * volume, 1e3 * given.max()))
+        self.next_check = np.maximum(_MANY, 10.0 * given)
 
     def __call__(self, block: Block) -> None:
         if block.failed >= 0:
             lane = block.work[:, block.failed]
             raise self._failure(lane, block.runs[int(lane[RUN])])
-        counts = block.work[COUNTS : COUNTS + len(self.alarm), : block.active]
-        for index in np.flatnonzero((counts > self.alarm[:, None]).any(axis=0)):
-            grown = counts[:, index] > self.alarm
+        counts = block.work[COUNTS : COUNTS + len(self.next_check), : block.active]
+        for index in np.flatnonzero((counts > self.next_check[:, None]).any(axis=0)):
+            grown = counts[:, index] > self.next_check
             if grown.any():
                 now, stage = block.work[[TIME, STAGE], index]
                 self._look_ahead(counts[:, index], grown, now, self.stages[int(stage) :])
-                self.alarm[grown] = np.minimum(10 * counts[grown, index], self.ceiling)
+                self.next_check[grown] = np.minimum(10 * counts[grown, index], self.max_count)
 
     def _look_ahead(
         self, counts: Floats, grown: NDArray[np.bool_], now: float, ahead: list[Stage]
     ) -> None:
-        """Simulating an explosion up to the ceiling would take hours; the mean field is quick."""
+        """Simulating an explosion up to `max_count` would take hours; the mean field is quick."""
         # A long schedule is slow to follow, so first see whether the present stage gives cause.
         future = self._highest(counts, grown, now, [replace(ahead[0], end=np.inf)])
-        if len(ahead) > 1 and future[grown].max() > self.ceiling:
+        if len(ahead) > 1 and future[grown].max() > self.max_count:
             future = self._highest(counts, grown, now, ahead)
-        for i in np.flatnonzero(grown & (future > self.ceiling))[:1]:
+        for i in np.flatnonzero(grown & (future > self.max_count))[:1]:
             if self._is_volume_to_blame(ahead[0].model, counts, i, self.end - now):
                 raise ModelError(
                     f"volume {self.volume:g} is out of range: {self.model.species[i]} would pass "
@@ -73,21 +73,21 @@ class Watch:
                 )
             raise ModelError(
                 f"the population of {self.model.species[i]} explodes: it is {counts[i]:.3g} at "
-                f"t = {now:.6g}, and would pass the limit of {self.ceiling:.3g} molecules "
+                f"t = {now:.6g}, and would pass the limit of {self.max_count:.3g} molecules "
                 f"before t = {self.end:.6g}"
             )
 
     def _highest(
         self, counts: Floats, grown: NDArray[np.bool_], now: float, ahead: list[Stage]
     ) -> Floats:
-        """The most of each species in the mean field, until it meets a threshold or the ceiling."""
+        """The most of each species in the mean field, until it meets a threshold or `max_count`."""
         highest = counts
         with contextlib.suppress(ModelError):
             for x in _mean_field(ahead, counts / self.volume, now, self.end):
-                if beyond(self.walls, x * self.volume):
+                if is_stopped(self.limits, x * self.volume):
                     break
                 highest = np.maximum(highest, x * self.volume)
-                if highest[grown].max() > self.ceiling:
+                if highest[grown].max() > self.max_count:
                     break
         return highest
 
@@ -95,20 +95,20 @@ class Watch:
         self, model: Network, counts: Floats, species: int, duration: float
     ) -> bool:
         """Whether the limit is a concentration that is ordinary for this model."""
-        if self.ceiling < MAX_COUNT:
+        if self.max_count < MAX_COUNT:
             return False
         steady_gain = Kinetics(model).velocity(counts / self.volume)[species] * duration
         ordinary = max(steady_gain, *model.initial.values(), *characteristic_scales(model))
         return bool(MAX_COUNT / self.volume < 1e3 * ordinary)
 
     def _failure(self, lane: Floats, run: int) -> ModelError:
-        size, kinetics = len(self.alarm), Kinetics(self.stages[int(lane[STAGE])].model)
+        size, kinetics = len(self.next_check), Kinetics(self.stages[int(lane[STAGE])].model)
         after, before = lane[COUNTS : COUNTS + size], lane[COUNTS + size :]
         state = before / self.volume
         rates = kinetics.propensities(before, self.volume)
         if np.isnan(lane[TIME]):
             worst = int(np.argmin(np.where(np.isfinite(rates), rates, -np.inf)))
-            when = f"at t = {lane[EARLIER]:.6g} in run {run}"
+            when = f"at t = {lane[PREVIOUS_TIME]:.6g} in run {run}"
             return kinetics.bad_rate(worst, state, when, volume=self.volume)
         counts = kinetics.describe(before)
         where = f"at t = {-lane[TIME]:.6g} in run {run}, with counts {counts}"

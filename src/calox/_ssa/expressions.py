@@ -1,7 +1,7 @@
-"""Turns rates into straight-line code: their values at a state, and their bounds in a box.
+"""Rate expressions as straight-line code: their values at a state, and their bounds in a box.
 
-Formulas come from `calox._model.indexed`, so every symbol is x<i>, p<i> or the dilution 1/V, and
-is not negative.
+Common subexpressions are computed once, and the bounds come from interval arithmetic. Formulas come
+from `calox._model.indexed`, so every symbol is x<i>, p<i> or the dilution 1/V, and is not negative.
 """
 
 import functools
@@ -14,11 +14,11 @@ from calox._model import ROUNDING, is_constant, never_negative, rounding_scales
 Interval = tuple[str, str]
 
 _INCREASING = {sp.exp: "np.exp", sp.log: "np.log", sp.tanh: "np.tanh"}
-_WAVES = {sp.sin: "np.sin", sp.cos: "np.cos"}
-_EXTREMES = {sp.Min: "np.minimum", sp.Max: "np.maximum"}  # these, unlike min and max, keep NaN
+_PERIODIC = {sp.sin: "np.sin", sp.cos: "np.cos"}
+_MIN_MAX = {sp.Min: "np.minimum", sp.Max: "np.maximum"}  # these, unlike min and max, keep NaN
 
-# A formula, and another spelling of it for the states at which the first is not a number.
-otherwise = sp.Function("otherwise")
+# A formula, and an equivalent one for the states at which the first is not a number.
+if_nan = sp.Function("if_nan")
 
 
 def _constants_first(formula: sp.Expr) -> list[sp.Expr]:
@@ -26,7 +26,7 @@ def _constants_first(formula: sp.Expr) -> list[sp.Expr]:
     return sorted(formula.args, key=lambda part: not is_constant(part))
 
 
-class Code:
+class Assignments:
     """Collects assignments. Asking twice for the same thing adds one line."""
 
     def __init__(self) -> None:
@@ -69,11 +69,11 @@ class Code:
         if formula.is_Pow:
             return self._power(self.value(formula.base), formula.exp)
         operands = [self.value(argument) for argument in formula.args]
-        if formula.func == otherwise:
+        if formula.func == if_nan:
             return self.let("select({0} == {0}, {0}, {1})".format(*operands))
-        if formula.func in _EXTREMES:
-            return self.fold(_EXTREMES[formula.func] + "({}, {})", operands)
-        value = self.let(f"{(_INCREASING | _WAVES)[formula.func]}({operands[0]})")
+        if formula.func in _MIN_MAX:
+            return self.fold(_MIN_MAX[formula.func] + "({}, {})", operands)
+        value = self.let(f"{(_INCREASING | _PERIODIC)[formula.func]}({operands[0]})")
         return self._zero_if_rounding(value, [self.value(s) for s in rounding_scales(formula)])
 
     def _sum(self, formula: sp.Expr, terms: list[str]) -> str:
@@ -106,7 +106,7 @@ class Code:
         """
         if is_constant(formula):
             return (self.value(formula),) * 2
-        if formula.func == otherwise:
+        if formula.func == if_nan:
             return self.bounds(formula.args[0])
         if formula.is_Symbol:
             return f"low{formula.name[1:]}", f"high{formula.name[1:]}"
@@ -117,14 +117,14 @@ class Code:
         lows, highs = zip(*map(self.bounds, _constants_first(formula)), strict=True)
         if formula.is_Add:
             return self._sum(formula, list(lows)), self._sum(formula, list(highs))
-        if formula.func in _EXTREMES:
-            template = _EXTREMES[formula.func] + "({}, {})"
+        if formula.func in _MIN_MAX:
+            template = _MIN_MAX[formula.func] + "({}, {})"
             return self.fold(template, lows), self.fold(template, highs)
         if formula.func in _INCREASING:
             name = _INCREASING[formula.func]
             return self.let(f"{name}({lows[0]})"), self.let(f"{name}({highs[0]})")
         # Sine and cosine have slope at most 1.
-        middle = self.let(f"{_WAVES[formula.func]}(0.5 * ({lows[0]} + {highs[0]}))")
+        middle = self.let(f"{_PERIODIC[formula.func]}(0.5 * ({lows[0]} + {highs[0]}))")
         reach = self.let(f"0.5 * ({highs[0]} - {lows[0]})")
         low, high = f"np.maximum({middle} - {reach}, -1.0)", f"np.minimum({middle} + {reach}, 1.0)"
         return self.let(low), self.let(high)

@@ -1,4 +1,7 @@
-"""Picks the fastest method from the problem alone, so that a seed always gives the same runs."""
+"""The choice that method="auto" makes, by a model of each method's cost.
+
+It reads the problem alone and times nothing, so that a seed always gives the same runs.
+"""
 
 import contextlib
 import functools
@@ -8,13 +11,13 @@ import numpy as np
 from calox._errors import Floats, ModelError
 from calox._mean_field import initial_state, wander
 from calox._model import Kinetics, Network, Stage
-from calox._ssa.code_generation import write_program
-from calox._ssa.compiled.memory_layout import VECTOR, Graph
-from calox._ssa.stopping import read_walls
+from calox._ssa.code_generation import generate_code
+from calox._ssa.compiled.memory_layout import VECTOR, DependencyGraph
+from calox._ssa.stopping import stopping_limits
 
 # Rough costs in nanoseconds, of which only the ratios matter.
-_LINE, _VECTOR_LINE = 0.42, 0.8  # of the direct method's sweep, for one run and for a vector
-_SEARCH, _STALE_RATE, _STALE_FACTOR = 45, 6, 10  # in an event of the sparse method
+_LINE, _VECTOR_LINE = 0.42, 0.8  # of the direct method's code, for one run and for a vector
+_SEARCH, _RATE_UPDATE, _FACTOR_UPDATE = 45, 6, 10  # in an event of the sparse method
 _EVENT = 25  # of a single run of a small model
 
 _LEAP_COST = 1.3  # of one random variate of a leap, in such events
@@ -31,24 +34,24 @@ def choose_method(stages: list[Stage], volume: float, runs: int) -> str:
         cost, stepwise = _cheapest_event(model, side_by_side)
         speedup = max(1.0, _EVENT / cost)
     channels = len(np.unique(model.stoichiometry, axis=1).T)
-    events = max(map(_events_per_leap, [model, *_extremes(stages)])) * np.sqrt(volume)
+    events = max(map(_events_per_leap, [model, *_extreme_stages(stages)])) * np.sqrt(volume)
     return "leap" if events > _LEAP_COST * (2 + channels) * speedup else stepwise
 
 
 @functools.lru_cache(maxsize=64)
 def _cheapest_event(model: Network, side_by_side: int) -> tuple[float, str]:
     """Its cost and its method. The direct one computes every rate, but for several runs at once."""
-    walls = read_walls(None, model, 1.0)
-    lines = write_program([model], 1.0, "direct", walls).cost
+    limits = stopping_limits(None, model, 1.0)
+    lines = generate_code([model], 1.0, "direct", limits).cost
     direct = lines * (_LINE if side_by_side == 1 else _VECTOR_LINE / side_by_side)
-    graph = write_program([model], 1.0, "sparse", walls).tables
-    assert isinstance(graph, Graph)
-    stale = _STALE_RATE * len(graph.stale_rates.items)
-    stale += _STALE_FACTOR * len(graph.stale_factors.items)
-    return min((direct, "direct"), (_SEARCH + stale / len(model.reactions), "sparse"))
+    graph = generate_code([model], 1.0, "sparse", limits).tables
+    assert isinstance(graph, DependencyGraph)
+    updates = _RATE_UPDATE * len(graph.dependent_rates.items)
+    updates += _FACTOR_UPDATE * len(graph.dependent_factors.items)
+    return min((direct, "direct"), (_SEARCH + updates / len(model.reactions), "sparse"))
 
 
-def _extremes(stages: list[Stage]) -> list[Network]:
+def _extreme_stages(stages: list[Stage]) -> list[Network]:
     """The models of the few stages in which a schedule goes furthest from its start."""
     if len(stages) == 1:
         return []
@@ -72,12 +75,12 @@ def _events_per_leap(model: Network) -> float:
     with contextlib.suppress(ModelError):  # the simulation will meet it, and say more
         for _, visited in wander(kinetics, budget=400):
             states[1:] = visited[:: 1 + len(visited) // 8]
-    events = [_estimate(kinetics, np.maximum(state, 0)) for state in states]
+    events = [_events_per_leap_at(kinetics, np.maximum(state, 0)) for state in states]
     return float(max(events[0], np.median(events[1:] or events)))
 
 
-def _estimate(kinetics: Kinetics, x: Floats) -> float:
-    """A box for a time τ leaves a maybe rate κτ, so a step lasts about 1 / √κ."""
+def _events_per_leap_at(kinetics: Kinetics, x: Floats) -> float:
+    """A box for a time τ gives maybe events the rate κτ, so a step lasts about 1 / √κ."""
     rates = np.abs(np.nan_to_num(kinetics.rates(x), posinf=0.0, neginf=0.0))
     slopes = np.abs(np.nan_to_num(kinetics.derivatives(x), posinf=0.0, neginf=0.0))
     with np.errstate(all="ignore"):

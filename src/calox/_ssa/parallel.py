@@ -1,4 +1,7 @@
-"""Shares blocks among workers in short slices, so that Python keeps control of a long run."""
+"""Parallel runs: shares blocks among threads, or among the workers of an executor.
+
+They work in short slices, so that Python keeps control of a long run, and Ctrl-C is heard.
+"""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""The public entry to the simulator."""
+"""`simulate`: exact samples of the master equation, by the stochastic simulation algorithm."""
 
 import math
 import secrets
@@ -18,14 +18,14 @@ from calox._model import (
     stages,
 )
 from calox._ssa.blocks import Job
-from calox._ssa.code_generation import write_program
+from calox._ssa.code_generation import generate_code
 from calox._ssa.compiled.memory_layout import Ints, Plan
-from calox._ssa.diagnostics import Watch, allocate_record
+from calox._ssa.diagnostics import Monitor, allocate_record
 from calox._ssa.method_selection import choose_method
 from calox._ssa.parallel import run_all
 from calox._ssa.reactants import check_reactants
 from calox._ssa.runs import Runs
-from calox._ssa.stopping import beyond, read_walls
+from calox._ssa.stopping import is_stopped, stopping_limits
 
 _METHODS = ("auto", "direct", "leap", "sparse")
 
@@ -102,19 +102,19 @@ def simulate(
             "with Dask, pass client.get_executor()"
         )
     require_events(model)
-    walls = read_walls(until, model, volume)
+    limits = stopping_limits(until, model, volume)
     start, schedule = _in_counts(model, volume, times[-1])
     record = allocate_record(runs, len(times), len(start))
     parts = list(stages(model))
     if method == "auto":
         method = choose_method(parts, volume, runs)
 
-    if beyond(walls, start):
+    if is_stopped(limits, start):
         record.counts[:], record.stopped[:] = start, 0.0
     else:
-        program = write_program([stage.model for stage in parts], volume, method, walls)
-        job = Job(program, Plan(times, schedule, program.constants, walls), start, seed, method)
-        run_all(job, record, Watch(parts, volume, job), workers, executor, progress)
+        code = generate_code([stage.model for stage in parts], volume, method, limits)
+        job = Job(code, Plan(times, schedule, code.constants, limits), start, seed, method)
+        run_all(job, record, Monitor(parts, volume, job), workers, executor, progress)
     result = Runs(model, volume, times, record.counts, record.events, seed, method, record.stopped)
     check_reactants(parts, start, result)
     return result

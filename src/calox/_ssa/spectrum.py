@@ -1,4 +1,4 @@
-"""Power spectra estimated from simulated runs."""
+"""Power spectra of simulated runs, by averaged periodograms (Welch's method)."""
 
 import math
 from collections.abc import Iterator
@@ -9,14 +9,14 @@ import scipy
 
 from calox._errors import Floats, ModelError, check_number, check_type, warn
 from calox._results import Result
-from calox._ssa.burn_in import settles_late, transient_length
+from calox._ssa.burn_in import burn_in_length, is_still_relaxing
 from calox._ssa.runs import Runs, concentrations
 
 _FEWEST_SAMPLES = 16
 # Of the interval. It moves at most 0.25% of the power at any frequency below `reliable_omega`.
 _HARMLESS_JITTER = 0.05
 # A transient matters if it multiplies the power in an octave by this, and by more than chance.
-_SWAMPED, _CHANCE = 1.5, 0.01
+_EXCESS, _CHANCE = 1.5, 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,10 +79,10 @@ def estimate_spectrum(
     species : str
         A species or an observable.
     discard : float
-        Times before this are dropped, as a transient.
+        Times before this are dropped, as a transient (the burn-in).
     segment : float, optional
-        Cuts each run into half-overlapping pieces of this duration (Welch's method), which trades
-        resolution for smaller errors. By default a run is one piece.
+        Cuts each run into half-overlapping segments of this duration (Welch's method), which
+        trades resolution for smaller errors. By default a run is one segment.
 
     Notes
     -----
@@ -116,7 +116,7 @@ def estimate_spectrum(
         )
 
     signal = concentrations(runs, species, first, ", so neither is its spectrum")
-    _warn_of_experiment(runs, times)
+    _warn_of_schedule_or_stop(runs, times)
     with np.errstate(invalid="ignore", over="ignore"):  # our own warnings name the cause
         omega, powers = _periodograms(signal, interval, length)
         powers *= runs.volume
@@ -124,9 +124,9 @@ def estimate_spectrum(
         if len(powers) > 1:
             stderr = powers.std(axis=0, ddof=1) / np.sqrt(len(powers))
         else:
-            pieces = _pieces(len(times), length)
+            segments = _segments(len(times), length)
             # Half-overlapping Hann windows give periodograms with correlation 1/36.
-            stderr = power * np.sqrt((1 + (1 - 1 / pieces) / 18) / pieces)
+            stderr = power * np.sqrt((1 + (1 - 1 / segments) / 18) / segments)
     estimate = SpectrumEstimate(species, runs.volume, omega, power, stderr)
     if np.isfinite([power, stderr]).all():
         _warn_of_transient(estimate, signal, times, length)
@@ -135,7 +135,7 @@ def estimate_spectrum(
     return estimate
 
 
-def _warn_of_experiment(runs: Runs, times: Floats) -> None:
+def _warn_of_schedule_or_stop(runs: Runs, times: Floats) -> None:
     if changes := [time for time in runs.model.schedule if times[0] < time <= times[-1]]:
         warn(
             "the schedule changes the model during the record, so this is no stationary spectrum, "
@@ -174,17 +174,17 @@ def _periodograms(signal: Floats, interval: float, length: int) -> tuple[Floats,
     return 2 * np.pi * frequency[positive], powers
 
 
-def _pieces(samples: int, length: int) -> int:
+def _segments(samples: int, length: int) -> int:
     return 1 + (samples - length) // (length - length // 2)
 
 
 def _warn_of_transient(
     estimate: SpectrumEstimate, signal: Floats, times: Floats, length: int
 ) -> None:
-    half, cut = len(times) // 2, transient_length(signal)
-    if settles_late(signal):
+    half, cut = len(times) // 2, burn_in_length(signal)
+    if is_still_relaxing(signal):
         cut = half
-    elif not cut or not _swamped(estimate, signal[:, cut:], _interval(times), length):
+    elif not cut or not _has_excess_power(estimate, signal[:, cut:], _interval(times), length):
         return
     digit = 10.0 ** (math.floor(math.log10(times[cut] - times[0])) - 1)
     advice = f"discard={math.ceil(times[cut] / digit) * digit:.12g}"
@@ -196,21 +196,23 @@ def _warn_of_transient(
         advice = f"Try {advice}"
     warn(
         f"a transient swamps the spectrum of {estimate.species!r}: the record starts at "
-        f"t = {times[0]:g}, before it has settled. {advice}"
+        f"t = {times[0]:g}, before it is stationary. {advice}"
     )
 
 
-def _swamped(estimate: SpectrumEstimate, settled: Floats, interval: float, length: int) -> bool:
-    """Whether the estimate has clearly more power in some octave than the settled record has."""
-    shorter = min(length, settled.shape[1])
-    omega, powers = _periodograms(settled, interval, shorter)
+def _has_excess_power(
+    estimate: SpectrumEstimate, stationary: Floats, interval: float, length: int
+) -> bool:
+    """Whether the estimate has clearly more power in some octave than the record after burn-in."""
+    shorter = min(length, stationary.shape[1])
+    omega, powers = _periodograms(stationary, interval, shorter)
     # A shorter window lowers a sharp peak in proportion, and may move it by a step.
-    ceiling = scipy.ndimage.maximum_filter1d(powers.mean(axis=0), 3) * length / shorter
-    ceiling = estimate.volume * np.interp(estimate.omega, omega, ceiling)
-    octaves = 2 ** np.arange(len(ceiling).bit_length()) - 1
-    widths = np.diff(octaves, append=len(ceiling))
+    reference = scipy.ndimage.maximum_filter1d(powers.mean(axis=0), 3) * length / shorter
+    reference = estimate.volume * np.interp(estimate.omega, omega, reference)
+    octaves = 2 ** np.arange(len(reference).bit_length()) - 1
+    widths = np.diff(octaves, append=len(reference))
     # Each periodogram gives two degrees of freedom, and one more for each further frequency.
-    averaged = len(settled) * _pieces(settled.shape[1], shorter)
+    averaged = len(stationary) * _segments(stationary.shape[1], shorter)
     by_chance = scipy.special.fdtri(averaged * (widths + 1), averaged * (widths + 5), 1 - _CHANCE)
-    allowed = np.maximum(_SWAMPED, by_chance) * np.add.reduceat(ceiling, octaves)
+    allowed = np.maximum(_EXCESS, by_chance) * np.add.reduceat(reference, octaves)
     return bool((np.add.reduceat(estimate.power, octaves) > allowed).any())

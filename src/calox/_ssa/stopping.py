@@ -1,4 +1,4 @@
-"""Thresholds such as "Z >= 1", as the walls on the counts between which a run goes on."""
+"""Stopping at a first passage: the thresholds of `until`, such as "Z >= 1", as limits on counts."""
 
 import bisect
 import operator
@@ -11,7 +11,7 @@ from calox._model import NAME, Network, parse_rate
 from calox._ssa.compiled.memory_layout import Ints
 
 _COMPARISON = re.compile(rf"\s*({NAME})\s*(<=|>=|≤|≥|<|>)(.*)", re.DOTALL)
-_TESTS = {
+_OPERATORS = {
     "<": operator.lt, "<=": operator.le, "≤": operator.le,
     ">": operator.gt, ">=": operator.ge, "≥": operator.ge,
 }  # fmt: skip
@@ -19,29 +19,29 @@ _FORM = "write a species, one of <, <=, > and >=, and a concentration, as in 'Z 
 _COUNTS = range(2**53)
 
 
-def read_walls(until: object, model: Network, volume: float) -> Floats:
+def stopping_limits(until: object, model: Network, volume: float) -> Floats:
     """The lowest and the highest count of each species at which no threshold is met."""
     thresholds = [] if until is None else [until] if isinstance(until, str) else until
     if not isinstance(thresholds, list | tuple) or not all(isinstance(t, str) for t in thresholds):
         raise ModelError(f"until must be text or a list of texts: {_FORM}")
-    lowest, highest = walls = np.array([[0.0], [np.inf]]).repeat(len(model.species), axis=1)
+    lowest, highest = limits = np.array([[0.0], [np.inf]]).repeat(len(model.species), axis=1)
     for text in thresholds:
         try:
             species, sign, level = _parse(text, model)
         except ModelError as error:
             raise ModelError(f"until={text[:200]!r}: {error}") from None
-        is_ceiling = _TESTS[sign](1, 0)
-        edge = _first_count(sign, level, volume, is_ceiling)
-        if is_ceiling:
+        is_upper = _OPERATORS[sign](1, 0)
+        edge = _first_count(sign, level, volume, is_upper)
+        if is_upper:
             highest[species] = min(highest[species], edge - 1)
         else:
             lowest[species] = max(lowest[species], edge)
-    return walls
+    return limits
 
 
-def beyond(walls: Floats, counts: Floats | Ints) -> bool:
+def is_stopped(limits: Floats, counts: Floats | Ints) -> bool:
     """Whether these counts meet a threshold."""
-    return bool(((np.maximum(counts, 0) < walls[0]) | (counts > walls[1])).any())
+    return bool(((np.maximum(counts, 0) < limits[0]) | (counts > limits[1])).any())
 
 
 def _first_count(sign: str, level: float, volume: float, outcome: bool) -> int:
@@ -50,7 +50,7 @@ def _first_count(sign: str, level: float, volume: float, outcome: bool) -> int:
     It divides just as `Runs` does, where level · V might round to the wrong side of a count.
     """
     return bisect.bisect_left(
-        _COUNTS, True, key=lambda n: _TESTS[sign](n / volume, level) == outcome
+        _COUNTS, True, key=lambda n: _OPERATORS[sign](n / volume, level) == outcome
     )
 
 

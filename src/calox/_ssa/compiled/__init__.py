@@ -1,8 +1,8 @@
 """The part of the simulator that runs under numba. It knows arrays and pointers, and no model.
 
-Start with `layout`, the memory that all kernels share. `direct` is Gillespie's method, and `sparse`
-is its form for large networks. `leap` fires many events at once, inside a box that `boxes` places.
-All three leave outputs, changes and thresholds to `course`. `streams` and `poisson` draw variates.
+Start with `memory_layout`. `direct` is Gillespie's direct method, and `sparse` is its form for
+large networks. `leap` fires many events at once, within `propensity_bounds`. All three leave
+outputs, the schedule and thresholds to `recording`. `random_numbers` and `poisson` draw variates.
 
-Nothing is imported here, so that reading `layout` does not load numba.
+Nothing is imported here, so that reading `memory_layout` does not load numba.
 """

@@ -1,11 +1,11 @@
-"""Gillespie's direct method: drives the generated sweep, which fires events in many lanes.
+"""Gillespie's direct method: drives the generated kernel, which fires events in many lanes.
 
 Those lanes share their parameters. So a run that has passed a change of the schedule waits for the
 others, at the far end of the rows.
 """
 
 from calox._errors import Floats
-from calox._ssa.compiled.intrinsics import Kernel, keep_small, pointer, whole
+from calox._ssa.compiled.intrinsics import Kernel, optimise_for_size, pointer, to_int
 from calox._ssa.compiled.memory_layout import (
     DUE,
     EVENTS,
@@ -19,20 +19,20 @@ from calox._ssa.compiled.memory_layout import (
     Plan,
     Record,
 )
-from calox._ssa.compiled.recording import copy_lane, retire, run_in, settle
+from calox._ssa.compiled.recording import commit_event, copy_lane, retire, run_in_lane
 
 
 def advance(
-    work: Floats, active: int, budget: int, plan: Plan, record: Record, sweep: Kernel
+    work: Floats, active: int, budget: int, plan: Plan, record: Record, direct_steps: Kernel
 ) -> tuple[int, int]:
     """Fire about `budget` events. Returns the lanes still active, and one that failed or -1."""
-    keep_small()
+    optimise_for_size()
     while active and budget > 0:
         stage = work[STAGE, 0]
         for lane in range(active):
             if work[STAGE, lane] < stage:
                 stage = work[STAGE, lane]
-        constants, waiting, regroup = pointer(plan.constants[whole(stage)]), 0, True
+        constants, waiting, regroup = pointer(plan.constants[to_int(stage)]), 0, True
         while active and budget > 0:
             if regroup:
                 for lane in range(active - 1, -1, -1):
@@ -42,17 +42,17 @@ def advance(
                         copy_lane(work, active, lane)
                 if not active:
                     break
-                # Spare lanes shadow lane 0, so they stop the sweep only when it does.
+                # Spare lanes shadow lane 0, so they stop the kernel only when it does.
                 width = active if active == 1 else -(-active // VECTOR) * VECTOR
                 for lane in range(active, width):
                     copy_lane(work, 0, lane)
                 regroup = False
-            done = sweep(pointer(work), constants, width, 1 + budget // width)
+            done = direct_steps(pointer(work), constants, width, 1 + budget // width)
             budget -= (done + 1) * width
             for lane in range(active - 1, -1, -1):
                 work[EVENTS, lane] += done
                 if not 0.0 <= work[TIME, lane] <= work[DUE, lane]:
-                    status = settle(run_in(work, lane, plan, record))
+                    status = commit_event(run_in_lane(work, lane, plan, record))
                     if status == FAILED:
                         return active, lane
                     if status == FINISHED:

@@ -1,4 +1,4 @@
-"""The few low-level operations that kernels need and numba does not offer."""
+"""LLVM intrinsics: the few low-level operations that compiled code needs and numba lacks."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Pointer: TypeAlias = Any
-Kernel: TypeAlias = Callable[[Pointer, Pointer, int, int], int]  # see `Program`
+Kernel: TypeAlias = Callable[[Pointer, Pointer, int, int], int]  # see `ModelCode`
 
 
 def inlined(function: Function) -> Function:
@@ -35,7 +35,7 @@ _double = types.float64
 to_bits = _instruction(types.uint64(_double), lambda ir, x, kind: ir.bitcast(x, kind))
 from_bits = _instruction(_double(types.uint64), lambda ir, x, kind: ir.bitcast(x, kind))
 # For an index, `int` would do, but takes numba a tenth of a second to compile.
-whole = _instruction(types.int64(_double), lambda ir, x, kind: ir.fptosi(x, kind))
+to_int = _instruction(types.int64(_double), lambda ir, x, kind: ir.fptosi(x, kind))
 select = _instruction(_double(types.boolean, _double, _double), lambda ir, *x: ir.select(*x[:3]))
 # Asked for by name, so that scalar and vector code round alike and a run is the same in any lane.
 fma = _instruction(_double(_double, _double, _double), lambda ir, *x: ir.fma(*x[:3]))
@@ -50,7 +50,7 @@ def _mark_small(_: Any) -> tuple[Any, Callable[..., Any]]:
 
 
 # Tells LLVM not to unroll the caller's loops, which in bookkeeping costs more than it ever saves.
-keep_small: Callable[[], None] = intrinsic(_mark_small)
+optimise_for_size: Callable[[], None] = intrinsic(_mark_small)
 
 
 def _address(_: Any, array: Any) -> tuple[Any, Callable[..., Any]]:

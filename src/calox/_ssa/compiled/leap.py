@@ -1,7 +1,7 @@
-"""Exact leaping, by Poisson thinning.
+"""Exact leaping, by thinning (Lewis and Shedler) between bounds on the propensities.
 
-Inside a box each propensity a lies between lo and hi. A channel is then the sum of a *sure* Poisson
-process of rate lo, which ignores the state, and a *maybe* process of rate hi − lo whose events are
+In a box of counts each propensity a lies between lo and hi. A channel is then a *sure* Poisson
+process of rate lo, which ignores the state, plus a *maybe* process of rate hi − lo whose events are
 kept with probability (a − lo) / (hi − lo). Between maybe events only the number of sure events
 matters, unless some order of them could leave the box. A box lies inside the thresholds, so
 to cross one is to leave the box. A step ends at the next change of the schedule, at the latest.
@@ -15,11 +15,11 @@ from calox._errors import Floats
 from calox._ssa.compiled.intrinsics import Kernel, from_bits, inlined
 from calox._ssa.compiled.memory_layout import (
     COUNTS,
-    CURSOR,
     DUE,
     EVENTS,
     FAILED,
     FINISHED,
+    NEXT_OUTPUT,
     RUNNING,
     STREAM,
     STRIDE,
@@ -32,12 +32,12 @@ from calox._ssa.compiled.propensity_bounds import Leap, Tables, open_tables, pla
 from calox._ssa.compiled.random_numbers import State, load_stream, log, side_stream, uniform
 from calox._ssa.compiled.recording import (
     Run,
-    arrive,
+    apply_schedule,
+    commit_event,
     move_cursor,
     record_before,
     retire,
-    run_in,
-    settle,
+    run_in_lane,
 )
 
 _STEPS_PER_BOX = 256
@@ -51,7 +51,7 @@ def advance(
     budget: int,
     plan: Plan,
     record: Record,
-    sweep: Kernel,
+    direct_steps: Kernel,
     rates: Kernel,
     bounds: Kernel,
     tables: Tables,
@@ -60,21 +60,21 @@ def advance(
     """Work for as long as `budget` direct steps take. Returns as `direct.advance` does."""
     leap = open_tables(tables)
     while active and budget > 0:
-        run = run_in(work, 0, plan, record)
+        run = run_in_lane(work, 0, plan, record)
         for i in range(run.size):
             leap.state[i] = run.lane[(COUNTS + i) * STRIDE]
-        horizon, maybe = place_box(run, leap, rates, bounds, tuning)
+        horizon, maybe_rate = place_box(run, leap, rates, bounds, tuning)
         if horizon:
-            status, spent = _leap_in_box(run, leap, rates, horizon, maybe)
+            status, spent = _leap_in_box(run, leap, rates, horizon, maybe_rate)
             if status == RUNNING:
-                status = arrive(run)
+                status = apply_schedule(run)
         else:
             status, spent = RUNNING, 0
             while status == RUNNING and spent < _DIRECT_STEPS:
-                done = sweep(run.lane, run.constants, 1, _DIRECT_STEPS - spent)
+                done = direct_steps(run.lane, run.constants, 1, _DIRECT_STEPS - spent)
                 spent += done
                 run.lane[EVENTS * STRIDE] += done
-                status = settle(run)
+                status = commit_event(run)
         budget -= spent
         if status == FAILED:
             return active, 0
@@ -85,13 +85,13 @@ def advance(
 
 @inlined
 def _leap_in_box(
-    run: Run, leap: Leap, rates: Kernel, horizon: float, maybe: float
+    run: Run, leap: Leap, rates: Kernel, horizon: float, maybe_rate: float
 ) -> tuple[int, int]:
     """Step until the state strays from the centre. Returns the status and the work spent."""
     size, channels = run.size, leap.channels
     x, box, sure = leap.state, leap.box, 2 * run.size
     stream, change = load_stream(run.lane), run.change[0]
-    status, spent, mean_wait = RUNNING, 0, 1.0 / maybe
+    status, spent, mean_wait = RUNNING, 0, 1.0 / maybe_rate
     for _ in range(_STEPS_PER_BOX):
         u, stream = uniform(stream)
         wait = -log(u) * mean_wait
@@ -101,19 +101,19 @@ def _leap_in_box(
 
         number = 0.0
         for i in range(size):
-            leap.up[i] = leap.down[i] = 0.0
+            leap.gains[i] = leap.losses[i] = 0.0
         for c in range(channels):
             drawn = 0.0
             if box[sure + c] > 0.0:
                 drawn, stream = poisson(box[sure + c] * span, stream)
                 for k in range(leap.start[c], leap.start[c + 1]):
-                    moved = leap.up if leap.amount[k] > 0.0 else leap.down
+                    moved = leap.gains if leap.amount[k] > 0.0 else leap.losses
                     moved[leap.species[k]] += drawn * abs(leap.amount[k])
             leap.drawn[c] = drawn
             number += drawn
         confined = True
         for i in range(size):
-            confined &= (x[i] - leap.down[i] >= box[i]) & (x[i] + leap.up[i] <= box[size + i])
+            confined &= (x[i] - leap.losses[i] >= box[i]) & (x[i] + leap.gains[i] <= box[size + i])
 
         spent += 8
         if confined:
@@ -122,7 +122,7 @@ def _leap_in_box(
                 status = _record_within(run, leap, span, end, side_stream(stream))
             if status == RUNNING:
                 for i in range(size):
-                    x[i] += leap.up[i] - leap.down[i]
+                    x[i] += leap.gains[i] - leap.losses[i]
                 run.lane[TIME * STRIDE] = end
                 run.lane[EVENTS * STRIDE] += number
         else:
@@ -134,7 +134,7 @@ def _leap_in_box(
         if wait < horizon:
             rates(x, run.constants, 0, 0)
             u, stream = uniform(stream)
-            excess, chosen = u * maybe, 0
+            excess, chosen = u * maybe_rate, 0
             for c in range(channels):
                 excess -= x[size + c] - box[sure + c]
                 chosen += excess >= 0.0
@@ -144,7 +144,7 @@ def _leap_in_box(
                     break
         strayed = False
         for i in range(size):
-            strayed |= abs(x[i] - leap.centre[i]) > leap.play[i]
+            strayed |= abs(x[i] - leap.centre[i]) > leap.leeway[i]
         if strayed:
             break
 
@@ -179,7 +179,7 @@ def _fire(run: Run, leap: Leap, channel: int) -> int:
 def _play_singly(
     run: Run, leap: Leap, end: float, number: float, stream: State
 ) -> tuple[int, State]:
-    """Fire the step's sure events in a random order, at uniform times, up to the first exit.
+    """Fire the step's sure events in a random order, at uniform times, gains to the first exit.
 
     An exit is a stopping time, so dropping what follows it leaves the law exact. Drawing the step
     again, or clipping it, would not.
@@ -211,7 +211,7 @@ def _play_singly(
 def _record_within(run: Run, leap: Leap, span: float, end: float, side: State) -> int:
     """Write the outputs inside a confined step, by giving each of its events a uniform time."""
     start, times, counts, size = run.lane[TIME * STRIDE], run.times, run.counts, run.size
-    first = last = int(run.lane[CURSOR * STRIDE])
+    first = last = int(run.lane[NEXT_OUTPUT * STRIDE])
     while last < run.outputs and times[last] < end:
         last += 1
     recorded = 0

@@ -1,4 +1,4 @@
-"""How a block of runs is laid out in memory, for generated and hand-written kernels alike.
+"""How a block of runs is laid out in memory, for generated and hand-written code alike.
 
 A block is one array of doubles, with a column (a lane) for each run and the rows named here.
 Keeping all of it in one array at constant offsets is what lets LLVM vectorise across lanes.
@@ -18,18 +18,18 @@ VECTOR = 8
 STRIDE = LANES + VECTOR  # rows a power of two apart would collide in the cache
 
 TIME = 0  # of the last event; NaN if a rate was invalid, negated if a count went below zero
-EARLIER = 1  # of the event before it
-DUE = 2  # of the next output or change; negative if the last event crossed a wall
-CURSOR = 3  # the index of the next output
+PREVIOUS_TIME = 1  # of the event before it
+DUE = 2  # of the next output or change; negative if the last event met a threshold
+NEXT_OUTPUT = 3  # the index of the next output
 RUN = 4  # the run's index in the block
 EVENTS = 5
 HORIZON = 6  # the longest leap
 STAGE = 7  # how many changes of the schedule have been made
-STOPPED = 8  # when a wall was crossed
-STREAM = 9  # four rows: the bits of the generator's state
+STOPPED = 8  # when a threshold was met
+STREAM = 9  # four rows: the bits of the random number generator's state
 COUNTS = 13  # a row for each species, then as many again for the counts before the last event
 
-# What became of a run. A kernel reports a failure as the lane that holds it.
+# What became of a run. A driver reports a failure as the lane that holds it.
 RUNNING, FINISHED, FAILED, CHANGED = 0, 1, 2, 3
 
 
@@ -39,7 +39,7 @@ class Plan(NamedTuple):
     times: Floats  # of the outputs
     schedule: Floats  # (stages, 1 + species): when each ends, and the counts then set, or -1
     constants: Floats  # (stages, ...): what the generated kernels read in each
-    walls: Floats  # (2, species): the lowest and highest counts at which a run goes on
+    limits: Floats  # (2, species): the lowest and highest counts at which a run goes on
 
 
 class Record(NamedTuple):
@@ -57,8 +57,8 @@ class Lists(NamedTuple):
     items: NDArray[np.uint16]
 
 
-class Graph(NamedTuple):
-    """A network as tables, for the sparse method.
+class DependencyGraph(NamedTuple):
+    """A network and its dependency graph as tables, for the sparse method.
 
     The propensity of reaction j is values[j] · values[first[j]] · values[second[j]].
     """
@@ -66,9 +66,9 @@ class Graph(NamedTuple):
     values: Floats  # each reaction's factor, the counts, a stage's constants, and fixed numbers
     first: NDArray[np.uint16]
     second: NDArray[np.uint16]
-    shapes: NDArray[np.uint16]  # which formula of the generated kernel gives a factor
+    forms: NDArray[np.uint16]  # which formula of the generated kernel gives a factor
     operands: Floats  # (reactions, ...): the places in `values` that it reads
     changed: Lists  # the species that a reaction changes
     amounts: Floats  # by how much, in the same order
-    stale_factors: Lists  # the reactions whose factor it changes
-    stale_rates: Lists  # and those whose propensity it changes
+    dependent_factors: Lists  # the reactions whose factor it changes
+    dependent_rates: Lists  # and those whose propensity it changes

@@ -1,4 +1,7 @@
-"""Poisson variates whose mean changes with every draw. Leaping spends most of its time here."""
+"""Poisson variates, by Walker's alias method or by Hörmann's transformed rejection (PTRS).
+
+The mean changes with every draw. Leaping spends most of its time here.
+"""
 
 import math
 
@@ -16,7 +19,7 @@ _LARGEST_TABLED = 2048.0
 def _alias_tables(unit: float, width: int) -> NDArray[np.uint64]:
     """Walker's alias tables for the means 0, unit, ..., 31 unit, each over `width` counts.
 
-    What they leave out has probability below 1e-25. An entry is a threshold in the top 54 bits
+    What they leave out has probability below 1e-25. An entry is a cutoff in the top 54 bits
     and an alias in the low 10.
     """
     tables = np.empty((32, width), dtype=np.uint64)
@@ -34,8 +37,8 @@ def _alias_tables(unit: float, width: int) -> NDArray[np.uint64]:
             height[donor] -= 1 - height[k]
             if height[donor] < 1:
                 short.append(tall.pop())
-        threshold = (np.clip(height, 0, 1 - 2.0**-53) * 2.0**54).astype(np.uint64)
-        tables[digit] = threshold << U(10) | np.array(alias, dtype=np.uint64)
+        cutoff = (np.clip(height, 0, 1 - 2.0**-53) * 2.0**54).astype(np.uint64)
+        tables[digit] = cutoff << U(10) | np.array(alias, dtype=np.uint64)
     return tables
 
 

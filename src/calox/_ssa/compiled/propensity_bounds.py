@@ -1,4 +1,7 @@
-"""Chooses the box and the horizon of a leap. That sets the speed, and never the law, of a run."""
+"""Bounds on the propensities in a box around the state, as in the rejection-based SSA.
+
+The box, and the horizon (the longest step), set the speed of a leap, and never its law.
+"""
 
 import math
 from typing import NamedTuple, TypeAlias
@@ -16,7 +19,7 @@ _APPROACH = 0.6  # of the way to a threshold, which one step's gains or losses m
 
 
 class Leap(NamedTuple):
-    """A model's changes as a sparse table, and the room in which one run leaps."""
+    """A model's changes as a sparse table, and the workspace in which one run leaps."""
 
     channels: int
     start: Pointer  # channel c changes species[k] by amount[k], for start[c] <= k < start[c + 1]
@@ -25,10 +28,10 @@ class Leap(NamedTuple):
     state: Pointer  # counts, then propensities: the data of the rates kernel
     box: Pointer  # lowest counts, highest counts, sure rates, highest rates: that of bounds
     centre: Pointer
-    play: Pointer  # how far the state may drift from the centre before the box is made anew
+    leeway: Pointer  # how far the state may drift from the centre before the box is made anew
     drawn: Pointer  # sure events in the current step, by channel
-    up: Pointer
-    down: Pointer
+    gains: Pointer
+    losses: Pointer
 
 
 Tables: TypeAlias = tuple[Ints, Ints, Floats, Floats]
@@ -61,7 +64,7 @@ def place_box(
 
     The horizon is 0 where direct steps are needed, or would be faster.
     """
-    room, maybes, least_gain = tuning
+    width, maybe_events, least_gain = tuning
     size, channels = run.size, leap.channels
     sure, most = 2 * size, 2 * size + channels
     rates(leap.state, run.constants, 0, 0)
@@ -74,7 +77,7 @@ def place_box(
 
     # The box must hold the worst order of events: all the gains first, or all the losses.
     for i in range(size):
-        leap.up[i] = leap.down[i] = leap.play[i] = 0.0
+        leap.gains[i] = leap.losses[i] = leap.leeway[i] = 0.0
     frequent = 0
     for c in range(channels):
         expected = leap.state[size + c] * horizon
@@ -82,43 +85,45 @@ def place_box(
             frequent += 1
             for k in range(leap.start[c], leap.start[c + 1]):
                 i, amount = leap.species[k], leap.amount[k]
-                leap.up[i] += expected * max(amount, 0.0)
-                leap.down[i] += expected * max(-amount, 0.0)
-                leap.play[i] = max(leap.play[i], abs(amount))
+                leap.gains[i] += expected * max(amount, 0.0)
+                leap.losses[i] += expected * max(-amount, 0.0)
+                leap.leeway[i] = max(leap.leeway[i], abs(amount))
     # A step that might cross a threshold has to be played event by event, so shorten it.
     share = 1.0
     for i in range(size):
-        if run.walls[i] > 0.0:
-            share = min(share, _APPROACH * (leap.state[i] - run.walls[i] + 1) / leap.down[i])
-        if run.walls[size + i] < np.inf:
-            share = min(share, _APPROACH * (run.walls[size + i] + 1 - leap.state[i]) / leap.up[i])
+        if run.limits[i] > 0.0:
+            share = min(share, _APPROACH * (leap.state[i] - run.limits[i] + 1) / leap.losses[i])
+        if run.limits[size + i] < np.inf:
+            share = min(
+                share, _APPROACH * (run.limits[size + i] + 1 - leap.state[i]) / leap.gains[i]
+            )
     if share < 1.0:
         horizon *= share
         for i in range(size):
-            leap.up[i] *= share
-            leap.down[i] *= share
+            leap.gains[i] *= share
+            leap.losses[i] *= share
 
     for i in range(size):
-        largest_jump, up, down = leap.play[i], leap.up[i], leap.down[i]
+        largest_jump, gains, losses = leap.leeway[i], leap.gains[i], leap.losses[i]
         leap.centre[i] = leap.state[i]
-        leap.play[i] = room * 0.25 * min(up, down)
-        below = room * (1.02 * down + 2.0 * math.sqrt(largest_jump * down)) + leap.play[i]
-        above = room * (1.02 * up + 2.0 * math.sqrt(largest_jump * up)) + leap.play[i]
-        leap.box[i] = max(leap.state[i] - np.ceil(below), run.walls[i])
-        leap.box[size + i] = min(leap.state[i] + np.ceil(above), run.walls[size + i])
+        leap.leeway[i] = width * 0.25 * min(gains, losses)
+        below = width * (1.02 * losses + 2.0 * math.sqrt(largest_jump * losses)) + leap.leeway[i]
+        above = width * (1.02 * gains + 2.0 * math.sqrt(largest_jump * gains)) + leap.leeway[i]
+        leap.box[i] = max(leap.state[i] - np.ceil(below), run.limits[i])
+        leap.box[size + i] = min(leap.state[i] + np.ceil(above), run.limits[size + i])
     if not bounds(leap.box, run.constants, 0, 0):
         run.lane[HORIZON * STRIDE] = horizon / 2
         return 0.0, 0.0
 
-    slack = maybe = 0.0
+    slack = maybe_rate = 0.0
     for c in range(channels):
         slack += leap.box[most + c] - leap.box[sure + c]
         if leap.state[size + c] * horizon < _RARE:
             leap.box[sure + c] = 0.0
-        maybe += leap.box[most + c] - leap.box[sure + c]
-    # Slack grows in step with the horizon, so this aims at `maybes` maybe events in the next one.
-    run.lane[HORIZON * STRIDE] = horizon * min(math.sqrt(maybes / (slack * horizon)), 4.0)
-    events_per_step = total / max(maybe, 1.0 / horizon)
-    if events_per_step < least_gain * (2 + frequent) or maybe * horizon > 1e3 * maybes:
+        maybe_rate += leap.box[most + c] - leap.box[sure + c]
+    # Slack grows in step with the horizon, so this aims at `maybe_events` in the next one.
+    run.lane[HORIZON * STRIDE] = horizon * min(math.sqrt(maybe_events / (slack * horizon)), 4.0)
+    events_per_step = total / max(maybe_rate, 1.0 / horizon)
+    if events_per_step < least_gain * (2 + frequent) or maybe_rate * horizon > 1e3 * maybe_events:
         return 0.0, 0.0
-    return horizon, maybe
+    return horizon, maybe_rate

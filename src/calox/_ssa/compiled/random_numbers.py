@@ -1,4 +1,4 @@
-"""Random numbers for compiled code: a stream for each run, and no branch in the hot ones.
+"""The random number generator (xoshiro256++), with a stream for each run, and uniform variates.
 
 numba's own generators cannot be vectorised, and neither can a call to the C library's logarithm.
 """

@@ -1,4 +1,4 @@
-"""The course of one run, whatever fires its events: outputs, changes of the schedule, and its end.
+"""What every method does around its events: record outputs, apply the schedule, and stop.
 
 Waiting times have no memory. So an event that would pass the next change is dropped, and the run
 starts afresh from the time of the change.
@@ -12,19 +12,19 @@ from calox._errors import Floats
 from calox._ssa.compiled.intrinsics import (
     Pointer,
     inlined,
-    keep_small,
+    optimise_for_size,
     pointer,
     select,
-    whole,
+    to_int,
 )
 from calox._ssa.compiled.memory_layout import (
     CHANGED,
     COUNTS,
-    CURSOR,
     DUE,
     EVENTS,
     FAILED,
     FINISHED,
+    NEXT_OUTPUT,
     RUN,
     RUNNING,
     STAGE,
@@ -46,23 +46,23 @@ class Run(NamedTuple):
     size: int
     change: Pointer  # this stage's row of the schedule, and so first the time at which it ends
     constants: Pointer
-    walls: Pointer
+    limits: Pointer
 
 
 @inlined
-def run_in(work: Floats, lane: int, plan: Plan, record: Record) -> Run:
+def run_in_lane(work: Floats, lane: int, plan: Plan, record: Record) -> Run:
     """The run that is now in a lane."""
-    own, stage = record.counts[whole(work[RUN, lane])], whole(work[STAGE, lane])
+    own, stage = record.counts[to_int(work[RUN, lane])], to_int(work[STAGE, lane])
     return Run(
         pointer(work[0, lane:]), pointer(plan.times), pointer(own), len(own), own.shape[1],
-        pointer(plan.schedule[stage]), pointer(plan.constants[stage]), pointer(plan.walls),
+        pointer(plan.schedule[stage]), pointer(plan.constants[stage]), pointer(plan.limits),
     )  # fmt: skip
 
 
 @inlined
 def move_cursor(run: Run, cursor: int) -> int:
     """Note that the outputs before `cursor` are written."""
-    run.lane[CURSOR * STRIDE] = cursor
+    run.lane[NEXT_OUTPUT * STRIDE] = cursor
     if cursor == run.outputs:
         return FINISHED
     run.lane[DUE * STRIDE] = select(
@@ -74,8 +74,8 @@ def move_cursor(run: Run, cursor: int) -> int:
 @inlined
 def record_before(run: Run, time: float, state: Pointer, first: int, step: int) -> int:
     """Write the counts state[first], state[first + step], ... at every output before `time`."""
-    keep_small()
-    cursor = whole(run.lane[CURSOR * STRIDE])
+    optimise_for_size()
+    cursor = to_int(run.lane[NEXT_OUTPUT * STRIDE])
     while cursor < run.outputs and run.times[cursor] < time:
         for i in range(run.size):
             run.counts[cursor * run.size + i] = state[first + i * step]
@@ -84,14 +84,14 @@ def record_before(run: Run, time: float, state: Pointer, first: int, step: int) 
 
 
 @inlined
-def settle(run: Run) -> int:
-    """Record the outputs that come before the lane's last event, and then judge that event."""
-    keep_small()
+def commit_event(run: Run) -> int:
+    """Record the outputs that come before the lane's last event, then accept or drop that event."""
+    optimise_for_size()
     time, before = run.lane[TIME * STRIDE], (COUNTS + run.size) * STRIDE
     too_late = abs(time) > run.change[0]
     reached = run.change[0] if too_late else abs(time)
     if record_before(run, reached, run.lane, before, STRIDE) == FINISHED:
-        run.lane[EVENTS * STRIDE] -= 1  # the last one lies beyond the record
+        run.lane[EVENTS * STRIDE] -= 1  # the last one lies after the record
         return FINISHED
     if too_late:
         run.lane[EVENTS * STRIDE] -= 1
@@ -100,13 +100,13 @@ def settle(run: Run) -> int:
             run.lane[(COUNTS + i) * STRIDE] = run.lane[before + i * STRIDE]
     elif not time >= 0.0:
         return FAILED
-    return arrive(run)
+    return apply_schedule(run)
 
 
 @inlined
-def arrive(run: Run) -> int:
-    """Make the change that is due at the lane's time, and stop the run if it is beyond a wall."""
-    keep_small()
+def apply_schedule(run: Run) -> int:
+    """Make the change that is due at the lane's time, and stop the run if it meets a threshold."""
+    optimise_for_size()
     time, status = run.lane[TIME * STRIDE], RUNNING
     if time >= run.change[0]:
         for i in range(run.size):
@@ -114,13 +114,13 @@ def arrive(run: Run) -> int:
                 run.lane[(COUNTS + i) * STRIDE] = run.change[1 + i]
         run.lane[STAGE * STRIDE] += 1
         next_output, next_change = (
-            run.times[whole(run.lane[CURSOR * STRIDE])],
+            run.times[to_int(run.lane[NEXT_OUTPUT * STRIDE])],
             run.change[1 + run.size],
         )
         run.lane[DUE * STRIDE] = select(next_output < next_change, next_output, next_change)
         status = CHANGED
     for i in range(run.size):
-        if not run.walls[i] <= run.lane[(COUNTS + i) * STRIDE] <= run.walls[run.size + i]:
+        if not run.limits[i] <= run.lane[(COUNTS + i) * STRIDE] <= run.limits[run.size + i]:
             run.lane[STOPPED * STRIDE] = time
             return record_before(run, np.inf, run.lane, COUNTS * STRIDE, STRIDE)
     return status
@@ -129,7 +129,7 @@ def arrive(run: Run) -> int:
 @inlined
 def copy_lane(work: Floats, source: int, target: int) -> None:
     """Overwrite one lane with another."""
-    keep_small()
+    optimise_for_size()
     for row in range(work.shape[0]):
         work[row, target] = work[row, source]
 
@@ -137,8 +137,8 @@ def copy_lane(work: Floats, source: int, target: int) -> None:
 @inlined
 def retire(work: Floats, lane: int, active: int, record: Record) -> int:
     """Give a finished run's lane to the last active run, and return how many are left."""
-    keep_small()
-    run = whole(work[RUN, lane])
+    optimise_for_size()
+    run = to_int(work[RUN, lane])
     record.events[run], record.stopped[run] = work[EVENTS, lane], work[STOPPED, lane]
     copy_lane(work, active - 1, lane)
     return active - 1

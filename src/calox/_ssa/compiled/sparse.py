@@ -1,4 +1,6 @@
-"""The direct method for large networks: an event updates only the propensities that it changes.
+"""The direct method with a dependency graph, and a search through partial sums.
+
+It is for large networks: an event updates only the propensities that it changes.
 
 A propensity is a factor times two counts, either of which may be the constant 1. Under mass action
 the factor changes only with the parameters, so an event runs no generated code at all.
@@ -18,23 +20,23 @@ from calox._ssa.compiled.intrinsics import Kernel, Pointer, from_bits, inlined, 
 from calox._ssa.compiled.memory_layout import (
     COUNTS,
     DUE,
-    EARLIER,
     EVENTS,
     FAILED,
     FINISHED,
+    PREVIOUS_TIME,
     STREAM,
     STRIDE,
     TIME,
-    Graph,
+    DependencyGraph,
     Ints,
     Plan,
     Record,
 )
 from calox._ssa.compiled.random_numbers import U, load_stream, log, uniform
-from calox._ssa.compiled.recording import Run, record_before, retire, run_in, settle
+from calox._ssa.compiled.recording import Run, commit_event, record_before, retire, run_in_lane
 
 _BATCH = 16_384  # events
-_FAN = 8  # reactions in a group, and groups in a section
+_BRANCHING = 8  # reactions in a group, and groups in a section
 
 # A batch starts with a total of this many units. It ends early if the total falls below the least,
 # or one reaction passes the most, of which a thousand still fit in 63 bits.
@@ -49,10 +51,10 @@ class Sums(NamedTuple):
     sections: Pointer
 
 
-def make_room(graph: Graph) -> tuple[Floats, Ints]:
+def make_workspace(graph: DependencyGraph) -> tuple[Floats, Ints]:
     """A thread's own copy of the values, and space for the sums."""
     # With room to spare at each end, so that no cache line is shared with another thread.
-    sums = np.zeros((5, len(graph.shapes) + _FAN**2), dtype=np.int64)[1:-1]
+    sums = np.zeros((5, len(graph.forms) + _BRANCHING**2), dtype=np.int64)[1:-1]
     return np.pad(graph.values, 8)[8:-8], sums
 
 
@@ -63,21 +65,21 @@ def advance(
     plan: Plan,
     record: Record,
     factor: Kernel,
-    graph: Graph,
+    graph: DependencyGraph,
     values: Floats,
-    room: Ints,
+    workspace: Ints,
 ) -> tuple[int, int]:
     """Fire about `budget` events. Returns as `direct.advance` does."""
-    reactions = len(graph.shapes)
-    sums = Sums(pointer(room[0]), pointer(room[1]), pointer(room[2]))
+    reactions = len(graph.forms)
+    sums = Sums(pointer(workspace[0]), pointer(workspace[1]), pointer(workspace[2]))
     while active and budget > 0:
-        run = run_in(work, 0, plan, record)
+        run = run_in_lane(work, 0, plan, record)
         for i in range(run.size):
             values[reactions + i] = run.lane[(COUNTS + i) * STRIDE]
         for k in range(plan.constants.shape[1]):
             values[reactions + run.size + k] = run.constants[k]
         budget -= reactions + _fire_batch(run, graph, factor, values, sums)
-        status = settle(run)
+        status = commit_event(run)
         if status == FAILED:
             return active, 0
         if status == FINISHED:
@@ -86,18 +88,24 @@ def advance(
 
 
 @inlined
-def _fire_batch(run: Run, graph: Graph, factor: Kernel, values: Floats, sums: Sums) -> int:
-    """Fire events, and leave the last in the lane as a sweep would. Returns how many."""
-    reactions, size = len(graph.shapes), run.size
-    sections = -(-reactions // _FAN**2)
+def _fire_batch(
+    run: Run, graph: DependencyGraph, factor: Kernel, values: Floats, sums: Sums
+) -> int:
+    """Fire events, and leave the last in the lane as a direct step would. Returns how many."""
+    reactions, size = len(graph.forms), run.size
+    sections = -(-reactions // _BRANCHING**2)
     counts, amounts = pointer(values[reactions:]), pointer(graph.amounts)
-    changed, stale_factors, stale_rates = graph.changed, graph.stale_factors, graph.stale_rates
+    changed, dependent_factors, dependent_rates = (
+        graph.changed,
+        graph.dependent_factors,
+        graph.dependent_rates,
+    )
 
-    scale, total = _weigh_all(graph, factor, values, sums)
+    scale, total = _sum_propensities(graph, factor, values, sums)
     stream, time = load_stream(run.lane), run.lane[TIME * STRIDE]
-    run.lane[EARLIER * STRIDE] = time  # a bad rate shows only as a batch begins
-    fired, chosen, calm = 0, -1, True
-    while calm and fired < _BATCH:
+    run.lane[PREVIOUS_TIME * STRIDE] = time  # a bad rate shows only as a batch begins
+    fired, chosen, go_on = 0, -1, True
+    while go_on and fired < _BATCH:
         fired += 1
         u, stream = uniform(stream)
         time -= log(u) * scale / total
@@ -109,24 +117,24 @@ def _fire_batch(run: Run, graph: Graph, factor: Kernel, values: Floats, sums: Su
 
         u, stream = uniform(stream)
         section, rest = _search(sums.sections, 0, sections, min(int(u * total), total - 1))
-        group, rest = _search(sums.groups, section * _FAN, _FAN, rest)
-        chosen, _ = _search(sums.reactions, group * _FAN, _FAN, rest)
+        group, rest = _search(sums.groups, section * _BRANCHING, _BRANCHING, rest)
+        chosen, _ = _search(sums.reactions, group * _BRANCHING, _BRANCHING, rest)
 
         for k in range(changed.start[U(chosen)], changed.start[U(chosen + 1)]):
             i = changed.items[k]
             counts[i] += amounts[k]
-            calm &= (run.walls[i] <= counts[i]) & (counts[i] <= run.walls[size + i])
-        for k in range(stale_factors.start[U(chosen)], stale_factors.start[U(chosen + 1)]):
-            j = stale_factors.items[k]
-            factor(pointer(values), pointer(graph.operands[j]), graph.shapes[j], j)
-        for k in range(stale_rates.start[U(chosen)], stale_rates.start[U(chosen + 1)]):
-            j = stale_rates.items[k]
+            go_on &= (run.limits[i] <= counts[i]) & (counts[i] <= run.limits[size + i])
+        for k in range(dependent_factors.start[U(chosen)], dependent_factors.start[U(chosen + 1)]):
+            j = dependent_factors.items[k]
+            factor(pointer(values), pointer(graph.operands[j]), graph.forms[j], j)
+        for k in range(dependent_rates.start[U(chosen)], dependent_rates.start[U(chosen + 1)]):
+            j = dependent_rates.items[k]
             units = scale * _propensity(graph, values, j)
             if 0.0 <= units < _MOST:
                 total += _set_weight(sums, j, int(units))
             else:
-                calm = False
-        calm &= total >= _LEAST_TOTAL
+                go_on = False
+        go_on &= total >= _LEAST_TOTAL
 
     for i in range(size):
         run.lane[(COUNTS + i) * STRIDE] = run.lane[(COUNTS + size + i) * STRIDE] = counts[i]
@@ -143,24 +151,26 @@ def _fire_batch(run: Run, graph: Graph, factor: Kernel, values: Floats, sums: Su
 
 
 @inlined
-def _weigh_all(graph: Graph, factor: Kernel, values: Floats, sums: Sums) -> tuple[float, int]:
+def _sum_propensities(
+    graph: DependencyGraph, factor: Kernel, values: Floats, sums: Sums
+) -> tuple[float, int]:
     """Returns the units in a propensity of 1, or NaN if a rate is invalid, and their total."""
-    whole = 0.0
-    for j in range(len(graph.shapes)):
-        factor(pointer(values), pointer(graph.operands[j]), graph.shapes[j], j)
+    in_all = 0.0
+    for j in range(len(graph.forms)):
+        factor(pointer(values), pointer(graph.operands[j]), graph.forms[j], j)
         propensity = _propensity(graph, values, j)
-        whole += propensity if propensity >= 0.0 else np.nan
-    if not whole < np.inf:
+        in_all += propensity if propensity >= 0.0 else np.nan
+    if not in_all < np.inf:
         return np.nan, 0
-    scale, total = min(_TOTAL / whole, 1e300), 0
-    for j in range(len(graph.shapes)):
+    scale, total = min(_TOTAL / in_all, 1e300), 0
+    for j in range(len(graph.forms)):
         _set_weight(sums, j, int(scale * _propensity(graph, values, j)))
         total += sums.reactions[j]
     return scale, total
 
 
 @inlined
-def _propensity(graph: Graph, values: Floats, j: int) -> float:
+def _propensity(graph: DependencyGraph, values: Floats, j: int) -> float:
     return values[j] * values[graph.first[j]] * values[graph.second[j]]  # type: ignore[no-any-return]
 
 
@@ -169,8 +179,8 @@ def _set_weight(sums: Sums, j: int, weight: int) -> int:
     """Returns by how much it rose."""
     rise: int = weight - sums.reactions[j]
     sums.reactions[j] = weight
-    sums.groups[j // _FAN] += rise
-    sums.sections[j // _FAN**2] += rise
+    sums.groups[j // _BRANCHING] += rise
+    sums.sections[j // _BRANCHING**2] += rise
     return rise
 
 
