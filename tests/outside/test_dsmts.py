@@ -5,14 +5,13 @@ comparisons, so in the normal approximation a correct simulator fails any of the
 at most 15,000 × 3.8e-8 = 6e-4, however the times are correlated.
 """
 
-import functools
 import re
 
 import numpy as np
 import pytest
 
 import calox
-from calox._ssa.blocks import Job, Tuning
+from calox._ssa.compiled.propensity_bounds import Tuning
 from tests.outside.sources import data_file
 from tests.ssa.simulators import every_method
 
@@ -63,8 +62,7 @@ def test_means_and_variances_are_the_exact_ones(case, method):
 def test_leaps_are_exact_also_where_direct_steps_would_be_taken(monkeypatch, case):
     model, times = read_case(case), [10.0]
     usual = calox.simulate(model, times, volume=1, runs=100, seed=1, method="leap")
-    eager = functools.partial(Job, tuning=Tuning(least_gain=1e-9))
-    monkeypatch.setattr("calox._ssa.simulation.Job", eager)
+    monkeypatch.setattr("calox._ssa.compiled.leap._TUNING", Tuning(least_gain=1e-9))
     forced = calox.simulate(model, times, volume=1, runs=100, seed=1, method="leap")
     assert not np.array_equal(usual.events, forced.events), "no step became a leap"
     assert max(worst_errors(case, model, "leap")) < LIMIT

@@ -119,7 +119,7 @@ def test_generated_first_order_networks_stay_poisson(model):
 PLAY = "            status, stream = _play_singly(run, leap, end, number, stream)\n"
 MISHANDLED = {
     "redraws the step": "            continue\n",
-    "clips the step": PLAY + "            run.lane[TIME * STRIDE] = end\n",
+    "clips the step": PLAY + "            run.lane[TIME] = end\n",
 }
 
 

@@ -1,9 +1,9 @@
 """The stochastic simulation algorithm (SSA): exact runs, and spectra estimated from them.
 
 Start with `simulation`, which checks the arguments. `code_generation` turns the model into source
-code, `parallel` hands `blocks` of runs to threads, and `diagnostics` checks them. All of that is
-plain Python. The algorithms themselves are in `compiled`, which runs under numba, and which only a
-worker loads, through `compilation`.
+code, and `parallel` hands `blocks` of runs to threads. `invalid_events` and `explosion` check them.
+All of that is plain Python. The algorithms themselves are in `compiled`, which runs under numba,
+and which only a worker loads, through `compilation`.
 """
 
 from calox._ssa.runs import Runs

@@ -21,30 +21,55 @@ from calox._model import (
 )
 from calox._ssa.compiled.memory_layout import (
     COUNTS,
-    DUE,
-    PREVIOUS_TIME,
-    STREAM,
     STRIDE,
-    TIME,
     DependencyGraph,
 )
 from calox._ssa.dependency_graph import Change, build_graph
 from calox._ssa.expressions import Assignments, if_nan
+from calox._ssa.interval_arithmetic import IntervalAssignments
+
+Channels = dict[Change, list[sp.Expr]]  # the reactions that make one change, which fire as one
 
 _SPARSE_OVERHEAD = 100  # the operations of an event, apart from its updates
+_STREAM_OVERHEAD = 4  # those of storing the random stream, apart from its line
+
+_KERNEL = """\
+def kernel(data, constants, a, b):
+{header}    dilution = 1.0 / volume
+{body}
+"""
+
+# Fires one event in each of the first `a` lanes of `data`, up to `b` times. It stops once a lane
+# passes what is due, meets a threshold or fails. Returns how many times.
+_DIRECT_STEPS = """\
+    for step in range(b):
+        go_on = True
+        for lane in range(a):
+            first, state = next_bits(load_stream(data, lane))
+            second, state = next_bits(state)
+            store_stream(data, lane, state)
+            negative = False
+{event}
+            data[PREVIOUS_TIME + lane] = data[TIME + lane]
+            time = data[TIME + lane] - log(to_uniform(first)) * dilution / total
+            data[TIME + lane] = select(valid, select(negative, -time, time), np.nan)
+            go_on &= valid & (time <= data[DUE + lane]) & (not negative)
+        if not go_on:
+            return step + 1
+    return b"""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class ModelCode:
     """All that a worker needs to know of a model, for one method.
 
     Attributes
     ----------
     sources
-        Each defines ``kernel(data, constants, a, b) -> int``. They are `_Writer.direct_steps`
-        for the direct method, all three of `_Writer` for leaps, and one for the sparse method.
+        Each defines ``kernel(data, constants, a, b) -> int``. The direct method has direct steps.
+        Leaps have those, the propensities and their bounds. The sparse method has its factors.
     tables
-        For the sparse method its dependency graph, else the change of each channel.
+        For the sparse method its dependency graph, or else the changes (channels, species).
     constants : ndarray (stages, ...)
         The parameters, then V, in the working unit of `in_working_unit`. Then 1/V for the
         sparse method, or else the two stopping limits of each species that has one.
@@ -70,15 +95,9 @@ def generate_code(
         cost = _SPARSE_OVERHEAD + 10 * int(np.diff(graph.dependent_rates.start).max())
         return ModelCode((source,), graph, np.c_[constants, 1 / constants[:, -1]], cost)
     limited = np.flatnonzero((limits[0] > 0) | (limits[1] < np.inf))
-    writer = _writer(formulas, changes, parameters, tuple(limited.tolist()))
-    sources = (
-        (writer.direct_steps, writer.rates, writer.bounds)
-        if method == "leap"
-        else (writer.direct_steps,)
-    )
+    sources, table = _kernels(formulas, changes, parameters, tuple(limited), method)
     constants = np.c_[constants, np.tile(limits.T[limited].ravel(), (len(constants), 1))]
-    table = np.array(list(writer.channels), dtype=float)
-    return ModelCode(sources, table, constants, writer.direct_steps.count("\n"))
+    return ModelCode(sources, table, constants, sources[0].count("\n") + _STREAM_OVERHEAD)
 
 
 def _rates(models: Sequence[Network], volume: float) -> tuple[Formulas, Floats]:
@@ -92,128 +111,96 @@ def _rates(models: Sequence[Network], volume: float) -> tuple[Formulas, Floats]:
     return tuple(formulas), np.c_[scaled.values, np.full(len(models), volume * scaled.unit)]
 
 
-class _Writer:
-    """Reactions that make the same change are merged into one channel, which changes no law."""
-
-    def __init__(
-        self,
-        formulas: Formulas,
-        changes: tuple[Change, ...],
-        parameters: int,
-        limited: tuple[int, ...],
-    ) -> None:
-        self.channels: dict[Change, list[sp.Expr]] = {}
-        for change, formula in zip(changes, formulas, strict=True):
-            self.channels.setdefault(change, []).append(formula)
-        self.size = len(changes[0])
-        self.species = range(self.size)
-        self.may_be_negative = [formula for formula in formulas if not never_negative(formula)]
-        self.header = [f"p{i} = constants[{i}]" for i in range(parameters)]
-        self.header += [f"volume = constants[{parameters}]", "dilution = 1.0 / volume"]
-        self.limits = {i: parameters + 1 + 2 * k for k, i in enumerate(limited)}
-
-    def function(self, body: list[str]) -> str:
-        lines = ["def kernel(data, constants, a, b):", *_indent(self.header + body)]
-        return "\n".join(lines) + "\n"
-
-    def channel_rates(self, code: Assignments) -> list[str]:
-        return [code.fold("{} + {}", map(code.value, rates)) for rates in self.channels.values()]
-
-    @functools.cached_property
-    def direct_steps(self) -> str:
-        """Fires one event in each of the first `a` lanes of `data`, up to `b` times.
-
-        It stops once a lane passes what is due, meets a threshold or fails. Returns how many times.
-        """
-
-        def cell(row: int) -> str:
-            return f"data[{row * STRIDE} + lane]"
-
-        code = Assignments()
-        emit = code.lines.append
-        emit("state = (" + ", ".join(f"to_bits({cell(STREAM + k)})" for k in range(4)) + ")")
-        emit("first, state = next_bits(state)")
-        emit("second, state = next_bits(state)")
-        for k in range(4):
-            emit(f"{cell(STREAM + k)} = from_bits(state[{k}])")
-        for i in self.species:
-            emit(f"n{i} = {cell(COUNTS + i)}")
-            emit(f"{cell(COUNTS + self.size + i)} = n{i}")
-            emit(f"x{i} = n{i} * dilution")
-
-        rates = self.channel_rates(code)
-        edges = list(itertools.accumulate(rates, lambda edge, rate: code.let(f"{edge} + {rate}")))
-        emit(f"total = abs({edges[-1]})")  # minus zero would send the clock backwards
-        emit("valid = total < np.inf")
-        for formula in self.may_be_negative:
-            emit(f"valid &= {code.value(formula)} >= 0.0")
-        emit("target = to_uniform(second) * total")
-
-        # The channel that fires is the first whose edge exceeds the target.
-        emit("negative = False")
-        for i, column in enumerate(zip(*self.channels, strict=True)):
-            if any(column):
-                jump = f"{column[0]:.1f}"
-                for edge, before, after in zip(edges, column, column[1:], strict=False):
-                    if after != before:
-                        passed = code.let(f"target >= {edge}")
-                        jump = code.let(f"select({passed}, {after:.1f}, {jump})")
-                emit(f"{cell(COUNTS + i)} = {code.let(f'n{i} + {jump}')}")
-                emit(f"negative |= {code.let(f'n{i} + {jump}')} < 0.0")
-
-        for i in self.limits:
-            inside = f"(lowest{i} <= {cell(COUNTS + i)}) & ({cell(COUNTS + i)} <= highest{i})"
-            emit(f"{cell(DUE)} = select({inside}, {cell(DUE)}, -1.0)")
-        emit(f"{cell(PREVIOUS_TIME)} = {cell(TIME)}")
-        emit(f"time = {cell(TIME)} - log(to_uniform(first)) * dilution / total")
-        emit(f"{cell(TIME)} = select(valid, select(negative, -time, time), np.nan)")
-        emit(f"go_on &= valid & (time <= {cell(DUE)}) & (not negative)")
-        lanes = ["go_on = True", "for lane in range(a):", *_indent(code.lines)]
-        stop = ["if not go_on:", "    return step + 1"]
-        limits = [
-            f"lowest{i}, highest{i} = constants[{k}], constants[{k + 1}]"
-            for i, k in self.limits.items()
-        ]
-        return self.function([*limits, "for step in range(b):", *_indent(lanes + stop), "return b"])
-
-    @functools.cached_property
-    def rates(self) -> str:
-        """`data` holds the counts, and receives each channel's propensity after them."""
-        code = Assignments()
-        code.lines += [f"x{i} = data[{i}] * dilution" for i in self.species]
-        for k, rate in enumerate(self.channel_rates(code)):
-            code.lines.append(f"data[{self.size + k}] = volume * {rate}")
-        return self.function([*code.lines, "return 1"])
-
-    @functools.cached_property
-    def bounds(self) -> str:
-        """`data` holds a box's lowest and highest counts, and receives more after them.
-
-        That is each channel's lowest propensity, and then each one's highest. Returns 0 unless
-        every rate is surely valid in the box.
-        """
-        code = Assignments()
-        emit = code.lines.append
-        for i in self.species:
-            emit(f"low{i} = data[{i}] * dilution")
-            emit(f"high{i} = data[{self.size + i}] * dilution")
-        emit("valid = True")
-        for k, formulas in enumerate(self.channels.values()):
-            lows, highs = zip(*map(code.bounds, formulas), strict=True)
-            for low in lows:
-                emit(f"valid &= {low} >= 0.0")
-            low, high = code.fold("{} + {}", lows), code.fold("{} + {}", highs)
-            # Widened, since a rate and its bounds are rounded differently.
-            emit(f"data[{2 * self.size + k}] = volume * {low} * (1.0 - 1e-13)")
-            emit(
-                f"data[{2 * self.size + len(self.channels) + k}] = volume * {high} * (1.0 + 1e-13)"
-            )
-            emit(f"valid &= volume * {high} < np.inf")
-        return self.function([*code.lines, "return valid"])
+@functools.lru_cache(maxsize=64)
+def _kernels(
+    formulas: Formulas,
+    changes: tuple[Change, ...],
+    parameters: int,
+    limited: tuple[int, ...],
+    method: str,
+) -> tuple[tuple[str, ...], Floats]:
+    """The sources of the direct method or of leaps, and the change that each channel makes."""
+    channels: Channels = {}
+    for change, formula in zip(changes, formulas, strict=True):
+        channels.setdefault(change, []).append(formula)
+    size = len(changes[0])
+    bodies = [_direct_steps(channels, size, limited)]
+    if method == "leap":
+        bodies += [_propensities(channels, size), _bounds(channels, size)]
+    names = [*(f"p{i}" for i in range(parameters)), "volume"]
+    names += [f"{end}{i}" for i in limited for end in ("lowest", "highest")]
+    header = "".join(f"    {name} = constants[{k}]\n" for k, name in enumerate(names))
+    sources = tuple(_KERNEL.format(header=header, body=body) for body in bodies)
+    return sources, np.array(list(channels), dtype=float)
 
 
-_writer = functools.lru_cache(maxsize=64)(_Writer)
+def _channel_rates(code: Assignments, channels: Channels) -> list[str]:
+    return [code.fold("{} + {}", map(code.value, rates)) for rates in channels.values()]
 
 
-def _indent(lines: list[str]) -> list[str]:
-    return ["    " + line for line in lines]
+def _direct_steps(channels: Channels, size: int, limited: tuple[int, ...]) -> str:
+    """`_DIRECT_STEPS` with the event of this model."""
+    code = Assignments()
+    emit = code.lines.append
+    counts = [f"data[{COUNTS + i * STRIDE} + lane]" for i in range(2 * size)]
+    for i in range(size):
+        emit(f"n{i} = {counts[i]}")
+        emit(f"{counts[size + i]} = n{i}")
+        emit(f"x{i} = n{i} * dilution")
+
+    rates = _channel_rates(code, channels)
+    edges = list(itertools.accumulate(rates, lambda edge, rate: code.let(f"{edge} + {rate}")))
+    emit(f"total = abs({edges[-1]})")  # minus zero would send the clock backwards
+    emit("valid = total < np.inf")
+    for formula in itertools.filterfalse(never_negative, itertools.chain(*channels.values())):
+        emit(f"valid &= {code.value(formula)} >= 0.0")
+    emit("target = to_uniform(second) * total")
+
+    # The channel that fires is the first whose edge exceeds the target.
+    for i, column in enumerate(zip(*channels, strict=True)):
+        if any(column):
+            jump = f"{column[0]:.1f}"
+            for edge, before, after in zip(edges, column, column[1:], strict=False):
+                if after != before:
+                    passed = code.let(f"target >= {edge}")
+                    jump = code.let(f"select({passed}, {after:.1f}, {jump})")
+            count = code.let(f"n{i} + {jump}")
+            emit(f"{counts[i]} = {count}")
+            emit(f"negative |= {count} < 0.0")
+    for i in limited:
+        inside = f"(lowest{i} <= {counts[i]}) & ({counts[i]} <= highest{i})"
+        emit(f"data[DUE + lane] = select({inside}, data[DUE + lane], -1.0)")
+    return _DIRECT_STEPS.format(event=code.text(indent=12))
+
+
+def _propensities(channels: Channels, size: int) -> str:
+    """`data` holds the counts, and receives each channel's propensity after them."""
+    code = Assignments()
+    code.lines += [f"x{i} = data[{i}] * dilution" for i in range(size)]
+    for k, rate in enumerate(_channel_rates(code, channels)):
+        code.lines.append(f"data[{size + k}] = volume * {rate}")
+    return code.text() + "\n    return 1"
+
+
+def _bounds(channels: Channels, size: int) -> str:
+    """`data` holds a box's lowest and highest counts, and receives more after them.
+
+    That is each channel's lowest propensity, and then each one's highest. The kernel returns 0
+    unless every rate is surely valid in the box.
+    """
+    code = IntervalAssignments()
+    emit = code.lines.append
+    for i in range(size):
+        emit(f"low{i} = data[{i}] * dilution")
+        emit(f"high{i} = data[{size + i}] * dilution")
+    emit("valid = True")
+    for k, formulas in enumerate(channels.values(), start=2 * size):
+        lows, highs = zip(*map(code.bounds, formulas), strict=True)
+        for low in lows:
+            emit(f"valid &= {low} >= 0.0")
+        low, high = code.fold("{} + {}", lows), code.fold("{} + {}", highs)
+        # Widened, since a rate and its bounds are rounded differently.
+        emit(f"data[{k}] = volume * {low} * (1.0 - 1e-13)")
+        emit(f"data[{k + len(channels)}] = volume * {high} * (1.0 + 1e-13)")
+        emit(f"valid &= volume * {high} < np.inf")
+    return code.text() + "\n    return valid"

@@ -19,10 +19,15 @@ import numpy as np
 import platformdirs
 from numba.core.compiler_lock import global_compiler_lock
 
-from calox._ssa.compiled import intrinsics, random_numbers
-
 _POINTER = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.int64(_POINTER, _POINTER, numba.int64, numba.int64)
+_IMPORTS = """\
+import numpy as np
+from calox._ssa.compiled.intrinsics import select
+from calox._ssa.compiled.memory_layout import DUE, PREVIOUS_TIME, TIME
+from calox._ssa.compiled.random_numbers import load_stream, log, next_bits, store_stream, to_uniform
+
+"""
 
 _compiled: dict[object, Any] = {}
 
@@ -93,22 +98,20 @@ def _once(key: object, build: Callable[[], Any]) -> Any:
     return _compiled[key]
 
 
-def generated(source: str) -> Any:
+def kernel(source: str) -> Any:
     """A C function pointer to the function ``kernel`` that `source` defines."""
 
     def build() -> Any:
         module = types.ModuleType(f"calox_kernel_{_digest(source.encode())}")
-        for helpers in (intrinsics, random_numbers):
-            vars(module).update({k: v for k, v in vars(helpers).items() if not k.startswith("_")})
         sys.modules[module.__name__] = module  # numba imports it when loading from the cache
         path = _cache_folder() / f"{module.__name__}.py"
         # numba caches only what has a file. The file is for that and for reading, and is never run.
-        exec(compile(source, str(path), "exec"), vars(module))
+        exec(compile(_IMPORTS + source, str(path), "exec"), vars(module))
 
         def publish() -> None:
             if not path.exists():
                 draft = path.with_suffix(f".{os.urandom(8).hex()}")
-                draft.write_text(source, encoding="utf-8")
+                draft.write_text(_IMPORTS + source, encoding="utf-8")
                 os.utime(draft, (1e9, 1e9))  # numba's stamp, the same whichever process wins
                 draft.replace(path)
 

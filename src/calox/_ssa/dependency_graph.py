@@ -10,9 +10,8 @@ import functools
 import numpy as np
 import sympy as sp
 
-from calox._errors import Floats
 from calox._model import DILUTION, Formulas, is_constant
-from calox._ssa.compiled.memory_layout import DependencyGraph, Lists
+from calox._ssa.compiled.memory_layout import DependencyGraph, sparse_rows
 from calox._ssa.expressions import Assignments
 
 Change = tuple[int, ...]
@@ -51,10 +50,9 @@ def build_graph(
         second=second,
         forms=np.array(form_of, dtype=np.uint16),
         operands=np.array([row + [0] * (longest - len(row)) for row in operands], dtype=float),
-        changed=_lists(amounts),
-        amounts=amounts[amounts != 0],
-        dependent_factors=_lists(np.abs(amounts) @ in_factor),
-        dependent_rates=_lists(np.abs(amounts) @ in_rate),
+        changes=sparse_rows(amounts),
+        dependent_factors=sparse_rows(np.abs(amounts) @ in_factor),
+        dependent_rates=sparse_rows(np.abs(amounts) @ in_rate),
     )
     return _source(list(forms)), graph
 
@@ -94,22 +92,10 @@ def _form(formula: sp.Expr, read: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
 
 
 def _source(forms: list[sp.Expr]) -> str:
-    lines = ["def kernel(data, constants, a, b):"]
+    source = "def kernel(data, constants, a, b):\n"
     for number, form in enumerate(forms):
         code = Assignments()
-        for k in range(len(form.free_symbols)):
-            code.lines.append(f"p{k} = data[int(constants[{k}])]")
-        code.lines.append(f"data[b] = {code.value(form)}")
-        lines += [
-            f"    if a == {number}:",
-            *(f"        {line}" for line in code.lines),
-            "        return 1",
-        ]
-    return "\n".join([*lines, "    return 0\n"])
-
-
-def _lists(table: Floats) -> Lists:
-    """For each row, the columns that are not zero."""
-    rows, columns = np.nonzero(table)
-    start = np.searchsorted(rows, np.arange(len(table) + 1))
-    return Lists(start.astype(np.uint32), columns.astype(np.uint16))
+        code.lines += [f"p{k} = data[int(constants[{k}])]" for k in range(len(form.free_symbols))]
+        code.lines += [f"data[b] = {code.value(form)}", "return 1"]
+        source += f"    if a == {number}:\n{code.text(indent=8)}\n"
+    return source + "    return 0\n"

@@ -46,8 +46,8 @@ def _cheapest_event(model: Network, side_by_side: int) -> tuple[float, str]:
     direct = lines * (_LINE if side_by_side == 1 else _VECTOR_LINE / side_by_side)
     graph = generate_code([model], 1.0, "sparse", limits).tables
     assert isinstance(graph, DependencyGraph)
-    updates = _RATE_UPDATE * len(graph.dependent_rates.items)
-    updates += _FACTOR_UPDATE * len(graph.dependent_factors.items)
+    updates = _RATE_UPDATE * len(graph.dependent_rates.columns)
+    updates += _FACTOR_UPDATE * len(graph.dependent_factors.columns)
     return min((direct, "direct"), (_SEARCH + updates / len(model.reactions), "sparse"))
 
 

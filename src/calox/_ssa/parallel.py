@@ -5,14 +5,17 @@ They work in short slices, so that Python keeps control of a long run, and Ctrl-
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any
 
+import numpy as np
+
+from calox._errors import Floats
 from calox._machine import usable_cores
 from calox._progress import progress_bar
 from calox._ssa.blocks import Block, Job, advance, advance_remotely, new_block
-from calox._ssa.compiled.memory_layout import LANES, TIME, VECTOR, Record
+from calox._ssa.compiled.memory_layout import FINAL_EVENTS, FINAL_STOPPED, LANES, TIME, VECTOR, Ints
 
 _THREAD_SECONDS = 0.1
 _REMOTE_SECONDS = 0.5
@@ -31,14 +34,18 @@ def split(runs: int, workers: int, method: str) -> Iterator[range]:
 
 def run_all(
     job: Job,
-    record: Record,
-    inspect: Callable[[Block], None],
+    counts: Ints,
+    checks: Sequence[Callable[[Block], None]],
     workers: int | None,
     executor: Executor | None,
     progress: bool | None,
-) -> None:
-    """Fill the `record` of all runs. `inspect` sees each block after a slice."""
-    counts, runs, end = record.counts, len(record.counts), job.plan.times[-1]
+) -> tuple[Ints, Floats]:
+    """Fill in the `counts`, and return each run's events and the time at which it stopped.
+
+    The `checks` see each block after each slice.
+    """
+    runs, end = len(counts), job.plan.times[-1]
+    events, stopped = np.zeros(runs, dtype=np.int64), np.zeros(runs)
     shares = workers or usable_cores()
     pool = executor or ThreadPoolExecutor(shares, thread_name_prefix="calox")
     waiting = split(runs, shares, job.method)
@@ -47,22 +54,13 @@ def run_all(
 
     def submit(block: Block) -> None:
         if executor:
-            pending[pool.submit(advance_remotely, job, block, _REMOTE_SECONDS)] = block
+            future: Future[Any] = pool.submit(advance_remotely, job, block, _REMOTE_SECONDS)
         else:
-            rows = counts[block.runs.start : block.runs.stop]
-            pending[pool.submit(advance, job, block, rows, _THREAD_SECONDS)] = block
-
-    def collect(future: Future[Any]) -> Block:
-        block: Block = future.result()[0] if executor else future.result()
-        if executor:
-            for run, (span, values) in zip(block.runs, future.result()[1], strict=True):
-                counts[run, span] = values
-        rows = slice(block.runs.start, block.runs.stop)
-        record.events[rows], record.stopped[rows] = block.events, block.stopped
-        return block
+            future = pool.submit(advance, job, block, _THREAD_SECONDS, counts[block.runs.start :])
+        pending[future] = block
 
     def runs_left(block: Block) -> float:
-        return float(block.active - block.work[TIME, : block.active].sum() / (end or 1.0))
+        return float(block.active - block.row(TIME).sum() / (end or 1.0))
 
     try:
         with progress_bar("simulating", runs, progress) as bar:
@@ -70,14 +68,22 @@ def run_all(
                 for indices in itertools.islice(waiting, in_flight - len(pending)):
                     submit(new_block(job, indices))
                 if not pending:
-                    return
+                    return events, stopped
                 # With a timeout, since on Windows an endless wait is deaf to Ctrl-C.
                 for future in wait(pending, timeout=0.2, return_when=FIRST_COMPLETED).done:
-                    before, block = pending.pop(future), collect(future)
-                    inspect(block)
+                    before, block = pending.pop(future), future.result()
+                    if executor:  # which shares no memory with us
+                        block, written, values = block
+                        counts[block.runs.start :].put(written, values)
+                    for check in checks:
+                        check(block)
                     bar.update(min(runs_left(before) - runs_left(block), runs - bar.n))
                     if block.active:
                         submit(block)
+                    else:
+                        rows, size = slice(block.runs.start, block.runs.stop), len(block.runs)
+                        events[rows] = block.work[FINAL_EVENTS:][:size]
+                        stopped[rows] = block.work[FINAL_STOPPED:][:size]
     finally:
         for future in pending:
             future.cancel()

@@ -1,5 +1,7 @@
 """`simulate`: exact samples of the master equation, by the stochastic simulation algorithm."""
 
+import contextlib
+import functools
 import math
 import secrets
 from collections.abc import Sequence
@@ -9,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calox._errors import Floats, ModelError, check_integer, check_times, check_volume, unknown_name
+from calox._machine import free_memory
 from calox._model import (
     Network,
     check_model,
@@ -20,7 +23,8 @@ from calox._model import (
 from calox._ssa.blocks import Job
 from calox._ssa.code_generation import generate_code
 from calox._ssa.compiled.memory_layout import Ints, Plan
-from calox._ssa.diagnostics import Monitor, allocate_record
+from calox._ssa.explosion import ExplosionCheck
+from calox._ssa.invalid_events import check_events
 from calox._ssa.method_selection import choose_method
 from calox._ssa.parallel import run_all
 from calox._ssa.reactants import check_reactants
@@ -104,20 +108,35 @@ def simulate(
     require_events(model)
     limits = stopping_limits(until, model, volume)
     start, schedule = _in_counts(model, volume, times[-1])
-    record = allocate_record(runs, len(times), len(start))
+    counts = _allocate_output(runs, len(times), len(start))
     parts = list(stages(model))
     if method == "auto":
         method = choose_method(parts, volume, runs)
 
     if is_stopped(limits, start):
-        record.counts[:], record.stopped[:] = start, 0.0
+        counts[:], events, stopped = start, np.zeros(runs, dtype=np.int64), np.zeros(runs)
     else:
         code = generate_code([stage.model for stage in parts], volume, method, limits)
-        job = Job(code, Plan(times, schedule, code.constants, limits), start, seed, method)
-        run_all(job, record, Monitor(parts, volume, job), workers, executor, progress)
-    result = Runs(model, volume, times, record.counts, record.events, seed, method, record.stopped)
+        plan = Plan(times, schedule, np.ascontiguousarray(code.constants), limits)
+        job = Job(code, plan, start, seed, method)
+        checks = functools.partial(check_events, parts, volume), ExplosionCheck(parts, volume, job)
+        events, stopped = run_all(job, counts, checks, workers, executor, progress)
+    result = Runs(model, volume, times, counts, events, seed, method, stopped)
     check_reactants(parts, start, result)
     return result
+
+
+def _allocate_output(runs: int, times: int, species: int) -> Ints:
+    """Zeros for the counts, or an error with their size if memory could not hold them."""
+    needed, free = 8 * runs * (times * species + 2), free_memory()
+    if needed <= free:
+        with contextlib.suppress(MemoryError):
+            return np.zeros((runs, times, species), dtype=np.int64)
+    raise ModelError(
+        f"the output of {runs:,} runs × {times:,} times × {species} species needs "
+        f"{needed / 1e9:,.1f} GB of memory, more than can be had (at most {free / 1e9:,.1f} GB); "
+        "ask for fewer runs or times"
+    )
 
 
 def _in_counts(model: Network, volume: float, duration: float) -> tuple[Ints, Floats]:

@@ -16,27 +16,32 @@ from calox._ssa.compiled.memory_layout import (
     STRIDE,
     TIME,
     VECTOR,
+    Ints,
     Plan,
-    Record,
 )
 from calox._ssa.compiled.recording import commit_event, copy_lane, retire, run_in_lane
 
 
+def make_workspace(_: object) -> tuple[()]:
+    """The arguments that `advance` takes after its kernel. This method needs none."""
+    return ()
+
+
 def advance(
-    work: Floats, active: int, budget: int, plan: Plan, record: Record, direct_steps: Kernel
-) -> tuple[int, int]:
-    """Fire about `budget` events. Returns the lanes still active, and one that failed or -1."""
+    work: Floats, active: int, budget: int, plan: Plan, output: Ints, direct_steps: Kernel
+) -> int:
+    """Fire about `budget` events, or until a run fails. Returns how many lanes are active."""
     optimise_for_size()
     while active and budget > 0:
-        stage = work[STAGE, 0]
+        stage = work[STAGE]
         for lane in range(active):
-            if work[STAGE, lane] < stage:
-                stage = work[STAGE, lane]
+            if work[STAGE + lane] < stage:
+                stage = work[STAGE + lane]
         constants, waiting, regroup = pointer(plan.constants[to_int(stage)]), 0, True
         while active and budget > 0:
             if regroup:
                 for lane in range(active - 1, -1, -1):
-                    if work[STAGE, lane] > stage:
+                    if work[STAGE + lane] > stage:
                         waiting, active = waiting + 1, active - 1
                         copy_lane(work, lane, STRIDE - waiting)
                         copy_lane(work, active, lane)
@@ -50,17 +55,17 @@ def advance(
             done = direct_steps(pointer(work), constants, width, 1 + budget // width)
             budget -= (done + 1) * width
             for lane in range(active - 1, -1, -1):
-                work[EVENTS, lane] += done
-                if not 0.0 <= work[TIME, lane] <= work[DUE, lane]:
-                    status = commit_event(run_in_lane(work, lane, plan, record))
+                work[EVENTS + lane] += done
+                if not 0.0 <= work[TIME + lane] <= work[DUE + lane]:
+                    status = commit_event(run_in_lane(work, lane, plan, output))
                     if status == FAILED:
-                        return active, lane
+                        return active
                     if status == FINISHED:
-                        active = retire(work, lane, active, record)
+                        active = retire(work, lane, active)
                     regroup |= status != RUNNING
             for lane in range(active, width):
-                work[DUE, lane] = work[DUE, 0]
+                work[DUE + lane] = work[DUE]
         for lane in range(STRIDE - waiting, STRIDE):
             copy_lane(work, lane, active)
             active += 1
-    return active, -1
+    return active

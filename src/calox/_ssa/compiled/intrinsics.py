@@ -20,15 +20,15 @@ def inlined(function: Function) -> Function:
     )
 
 
-def _instruction(signature: Any, build: Callable[..., Any]) -> Callable[..., Any]:
+def _instruction(signature: Any, build: Callable[..., Any]) -> Any:
     """A function that compiles to the one LLVM instruction that `build(builder, ...)` adds."""
 
     def lower(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return build(builder, *arguments, context.get_value_type(signature.return_type))
 
     if len(signature.args) == 1:
-        return cast(Callable[..., Any], intrinsic(lambda _, a: (signature, lower)))
-    return cast(Callable[..., Any], intrinsic(lambda _, a, b, c: (signature, lower)))
+        return intrinsic(lambda _, a: (signature, lower))
+    return intrinsic(lambda _, a, b, c: (signature, lower))
 
 
 _double = types.float64

@@ -11,8 +11,10 @@ Runs leap one at a time, in lane 0. No random number of a run's own stream depen
 
 import math
 
+import numpy as np
+
 from calox._errors import Floats
-from calox._ssa.compiled.intrinsics import Kernel, from_bits, inlined
+from calox._ssa.compiled.intrinsics import Kernel, inlined
 from calox._ssa.compiled.memory_layout import (
     COUNTS,
     DUE,
@@ -21,28 +23,44 @@ from calox._ssa.compiled.memory_layout import (
     FINISHED,
     NEXT_OUTPUT,
     RUNNING,
-    STREAM,
     STRIDE,
     TIME,
+    Ints,
     Plan,
-    Record,
+    SparseRows,
+    sparse_rows,
 )
 from calox._ssa.compiled.poisson import poisson
-from calox._ssa.compiled.propensity_bounds import Leap, Tables, open_tables, place_box
-from calox._ssa.compiled.random_numbers import State, load_stream, log, side_stream, uniform
+from calox._ssa.compiled.propensity_bounds import Leap, Tuning, open_workspace, place_box
+from calox._ssa.compiled.random_numbers import (
+    State,
+    load_stream,
+    log,
+    side_stream,
+    store_stream,
+    uniform,
+)
 from calox._ssa.compiled.recording import (
     Run,
     apply_schedule,
     commit_event,
-    move_cursor,
     record_before,
     retire,
     run_in_lane,
+    set_next_output,
 )
 
 _STEPS_PER_BOX = 256
 _DIRECT_STEPS = 128
 _LEFT_BOX = -1
+_TUNING = Tuning()
+
+
+def make_workspace(changes: Floats) -> tuple[SparseRows, Floats, Tuning]:
+    """The arguments that `advance` takes after its kernels, if the channels make `changes`."""
+    # A spare row at each end, so that no cache line is shared with another thread.
+    scratch = np.zeros((9, 2 * sum(changes.shape) + 16))[1:-1]
+    return sparse_rows(changes), scratch, _TUNING
 
 
 def advance(
@@ -50,19 +68,20 @@ def advance(
     active: int,
     budget: int,
     plan: Plan,
-    record: Record,
+    output: Ints,
     direct_steps: Kernel,
     rates: Kernel,
     bounds: Kernel,
-    tables: Tables,
-    tuning: tuple[float, float, float],
-) -> tuple[int, int]:
+    changes: SparseRows,
+    scratch: Floats,
+    tuning: Tuning,
+) -> int:
     """Work for as long as `budget` direct steps take. Returns as `direct.advance` does."""
-    leap = open_tables(tables)
-    while active and budget > 0:
-        run = run_in_lane(work, 0, plan, record)
+    leap = open_workspace(changes, scratch)
+    while active and budget > 0 and work[TIME] >= 0.0:
+        run = run_in_lane(work, 0, plan, output)
         for i in range(run.size):
-            leap.state[i] = run.lane[(COUNTS + i) * STRIDE]
+            leap.state[i] = run.lane[COUNTS + i * STRIDE]
         horizon, maybe_rate = place_box(run, leap, rates, bounds, tuning)
         if horizon:
             status, spent = _leap_in_box(run, leap, rates, horizon, maybe_rate)
@@ -73,14 +92,12 @@ def advance(
             while status == RUNNING and spent < _DIRECT_STEPS:
                 done = direct_steps(run.lane, run.constants, 1, _DIRECT_STEPS - spent)
                 spent += done
-                run.lane[EVENTS * STRIDE] += done
+                run.lane[EVENTS] += done
                 status = commit_event(run)
         budget -= spent
-        if status == FAILED:
-            return active, 0
         if status == FINISHED:
-            active = retire(work, 0, active, record)
-    return active, -1
+            active = retire(work, 0, active)
+    return active
 
 
 @inlined
@@ -90,14 +107,14 @@ def _leap_in_box(
     """Step until the state strays from the centre. Returns the status and the work spent."""
     size, channels = run.size, leap.channels
     x, box, sure = leap.state, leap.box, 2 * run.size
-    stream, change = load_stream(run.lane), run.change[0]
+    stream, change = load_stream(run.lane, 0), run.change[0]
     status, spent, mean_wait = RUNNING, 0, 1.0 / maybe_rate
     for _ in range(_STEPS_PER_BOX):
         u, stream = uniform(stream)
         wait = -log(u) * mean_wait
-        left = change - run.lane[TIME * STRIDE]
+        left = change - run.lane[TIME]
         span = min(wait, min(horizon, left))
-        end = min(run.lane[TIME * STRIDE] + span, change) if span < left else change
+        end = min(run.lane[TIME] + span, change) if span < left else change
 
         number = 0.0
         for i in range(size):
@@ -117,14 +134,14 @@ def _leap_in_box(
 
         spent += 8
         if confined:
-            if run.lane[DUE * STRIDE] < end:
+            if run.lane[DUE] < end:
                 spent += int(number) // 8
                 status = _record_within(run, leap, span, end, side_stream(stream))
             if status == RUNNING:
                 for i in range(size):
                     x[i] += leap.gains[i] - leap.losses[i]
-                run.lane[TIME * STRIDE] = end
-                run.lane[EVENTS * STRIDE] += number
+                run.lane[TIME] = end
+                run.lane[EVENTS] += number
         else:
             spent += int(number)
             status, stream = _play_singly(run, leap, end, number, stream)
@@ -149,9 +166,8 @@ def _leap_in_box(
             break
 
     for i in range(size):
-        run.lane[(COUNTS + i) * STRIDE] = x[i]
-    for k in range(4):
-        run.lane[(STREAM + k) * STRIDE] = from_bits(stream[k])
+        run.lane[COUNTS + i * STRIDE] = x[i]
+    store_stream(run.lane, 0, stream)
     return RUNNING if status == _LEFT_BOX else status, spent
 
 
@@ -163,15 +179,15 @@ def _fire(run: Run, leap: Leap, channel: int) -> int:
     for k in range(first, last):
         if leap.state[leap.species[k]] + leap.amount[k] < 0.0:
             for i in range(size):
-                run.lane[(COUNTS + size + i) * STRIDE] = leap.state[i]
-            run.lane[TIME * STRIDE] = -run.lane[TIME * STRIDE]
+                run.lane[COUNTS + (size + i) * STRIDE] = leap.state[i]
+            run.lane[TIME] = -run.lane[TIME]
             status = FAILED
     for k in range(first, last):
         i = leap.species[k]
         leap.state[i] += leap.amount[k]
         if status == RUNNING and not leap.box[i] <= leap.state[i] <= leap.box[size + i]:
             status = _LEFT_BOX
-    run.lane[EVENTS * STRIDE] += 1
+    run.lane[EVENTS] += 1
     return status
 
 
@@ -189,9 +205,9 @@ def _play_singly(
         if number > 0:
             u, stream = uniform(stream)
             # The earliest of `number` uniform times.
-            time -= (end - run.lane[TIME * STRIDE]) * math.exp(log(u) / number)
-        run.lane[TIME * STRIDE] = time
-        if run.lane[DUE * STRIDE] < time and record_before(run, time, leap.state, 0, 1) == FINISHED:
+            time -= (end - run.lane[TIME]) * math.exp(log(u) / number)
+        run.lane[TIME] = time
+        if run.lane[DUE] < time and record_before(run, time, leap.state, 0, 1) == FINISHED:
             return FINISHED, stream
         if number == 0:
             return RUNNING, stream
@@ -210,8 +226,8 @@ def _play_singly(
 @inlined
 def _record_within(run: Run, leap: Leap, span: float, end: float, side: State) -> int:
     """Write the outputs inside a confined step, by giving each of its events a uniform time."""
-    start, times, counts, size = run.lane[TIME * STRIDE], run.times, run.counts, run.size
-    first = last = int(run.lane[NEXT_OUTPUT * STRIDE])
+    start, times, counts, size = run.lane[TIME], run.times, run.counts, run.size
+    first = last = int(run.lane[NEXT_OUTPUT])
     while last < run.outputs and times[last] < end:
         last += 1
     recorded = 0
@@ -234,8 +250,8 @@ def _record_within(run: Run, leap: Leap, span: float, end: float, side: State) -
             counts[first * size + leap.species[k]] += early * int(leap.amount[k])
     for i in range(size):
         counts[first * size + i] += int(leap.state[i])
-        for cursor in range(first + 1, last):
-            counts[cursor * size + i] += counts[(cursor - 1) * size + i]
+        for j in range(first + 1, last):
+            counts[j * size + i] += counts[(j - 1) * size + i]
     if last == run.outputs:
-        run.lane[EVENTS * STRIDE] += recorded
-    return move_cursor(run, last)
+        run.lane[EVENTS] += recorded
+    return set_next_output(run, last)

@@ -1,6 +1,7 @@
 """How a block of runs is laid out in memory, for generated and hand-written code alike.
 
-A block is one array of doubles, with a column (a lane) for each run and the rows named here.
+A block is one flat array of doubles, `work`, in rows of STRIDE. Each run has a column, called a
+*lane*, and the names here say where each row begins: the time of lane k is ``work[TIME + k]``.
 Keeping all of it in one array at constant offsets is what lets LLVM vectorise across lanes.
 """
 
@@ -17,20 +18,24 @@ LANES = 64
 VECTOR = 8
 STRIDE = LANES + VECTOR  # rows a power of two apart would collide in the cache
 
-TIME = 0  # of the last event; NaN if a rate was invalid, negated if a count went below zero
-PREVIOUS_TIME = 1  # of the event before it
-DUE = 2  # of the next output or change; negative if the last event met a threshold
-NEXT_OUTPUT = 3  # the index of the next output
-RUN = 4  # the run's index in the block
-EVENTS = 5
-HORIZON = 6  # the longest leap
-STAGE = 7  # how many changes of the schedule have been made
-STOPPED = 8  # when a threshold was met
-STREAM = 9  # four rows: the bits of the random number generator's state
-COUNTS = 13  # a row for each species, then as many again for the counts before the last event
+# Runs move between lanes. These two rows hold the finished ones' results, in the order of the runs.
+FINAL_EVENTS = 0
+FINAL_STOPPED = STRIDE
 
-# What became of a run. A driver reports a failure as the lane that holds it.
-RUNNING, FINISHED, FAILED, CHANGED = 0, 1, 2, 3
+TIME = 2 * STRIDE  # of the last event; NaN if a rate was invalid, negated if a count went below 0
+PREVIOUS_TIME = 3 * STRIDE  # of the event before it
+DUE = 4 * STRIDE  # of the next output or change; negative if the last event met a threshold
+NEXT_OUTPUT = 5 * STRIDE  # its index
+RUN = 6 * STRIDE  # the run's index in the block
+EVENTS = 7 * STRIDE
+HORIZON = 8 * STRIDE  # the longest leap
+STAGE = 9 * STRIDE  # how many changes of the schedule have been made
+STOPPED = 10 * STRIDE  # when a threshold was met
+STREAM = 11 * STRIDE  # four rows: the bits of the random number generator's state
+COUNTS = 15 * STRIDE  # a row for each species, then as many again for before the last event
+
+# What became of a run. One that failed keeps its invalid TIME, by which Python finds it.
+RUNNING, FINISHED, FAILED, CHANGED = range(4)
 
 
 class Plan(NamedTuple):
@@ -42,19 +47,19 @@ class Plan(NamedTuple):
     limits: Floats  # (2, species): the lowest and highest counts at which a run goes on
 
 
-class Record(NamedTuple):
-    """What is kept of each run of a block."""
-
-    counts: Ints  # (runs, outputs, species)
-    events: Ints
-    stopped: Floats
-
-
-class Lists(NamedTuple):
-    """A list for each reaction: that of reaction j is items[start[j] : start[j + 1]]."""
+class SparseRows(NamedTuple):
+    """A matrix in compressed sparse rows (CSR): row j has the entries start[j] to start[j + 1]."""
 
     start: NDArray[np.uint32]
-    items: NDArray[np.uint16]
+    columns: NDArray[np.uint16]
+    entries: Floats
+
+
+def sparse_rows(matrix: Floats) -> SparseRows:
+    """The entries of a matrix that are not zero."""
+    rows, columns = np.nonzero(matrix)
+    start = np.searchsorted(rows, np.arange(len(matrix) + 1))
+    return SparseRows(start.astype(np.uint32), columns.astype(np.uint16), matrix[rows, columns])
 
 
 class DependencyGraph(NamedTuple):
@@ -68,7 +73,6 @@ class DependencyGraph(NamedTuple):
     second: NDArray[np.uint16]
     forms: NDArray[np.uint16]  # which formula of the generated kernel gives a factor
     operands: Floats  # (reactions, ...): the places in `values` that it reads
-    changed: Lists  # the species that a reaction changes
-    amounts: Floats  # by how much, in the same order
-    dependent_factors: Lists  # the reactions whose factor it changes
-    dependent_rates: Lists  # and those whose propensity it changes
+    changes: SparseRows  # (reactions, species): what a reaction adds to the counts
+    dependent_factors: SparseRows  # (reactions, reactions): whose factor it changes
+    dependent_rates: SparseRows  # and whose propensity it changes

@@ -4,18 +4,26 @@ The box, and the horizon (the longest step), set the speed of a leap, and never 
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from calox._errors import Floats
 from calox._ssa.compiled.intrinsics import Kernel, Pointer, inlined, pointer
-from calox._ssa.compiled.memory_layout import HORIZON, STRIDE, Ints
+from calox._ssa.compiled.memory_layout import HORIZON, SparseRows
 from calox._ssa.compiled.recording import Run
 
 _MOST_EVENTS = 1e6  # in one step, so that Python gets control back soon
 _RARE = 0.25  # events per horizon, below which a channel is not worth a Poisson variate
 _APPROACH = 0.6  # of the way to a threshold, which one step's gains or losses may cover
+
+
+class Tuning(NamedTuple):
+    """Sets the speed of leaping. Any positive values give the same law."""
+
+    width: float = 1.0  # of the box, as a multiple of what a step needs
+    maybe_events: float = 1.6  # per horizon
+    least_gain: float = 1.0  # events per random variate, below which direct steps are taken
 
 
 class Leap(NamedTuple):
@@ -34,22 +42,10 @@ class Leap(NamedTuple):
     losses: Pointer
 
 
-Tables: TypeAlias = tuple[Ints, Ints, Floats, Floats]
-
-
-def make_tables(changes: Floats) -> Tables:
-    """The arrays behind a `Leap`, for a model whose channels make `changes`."""
-    rows, species = np.nonzero(changes)
-    start = np.searchsorted(rows, np.arange(len(changes) + 1)).astype(np.int64)
-    # A spare row at each end, so that no cache line is shared with another thread.
-    scratch = np.zeros((9, 2 * sum(changes.shape) + 16))[1:-1]
-    return start, species.astype(np.int64), changes[rows, species], scratch
-
-
 @inlined
-def open_tables(tables: Tables) -> Leap:
-    """Pointers into the tables, valid for as long as the caller holds those."""
-    start, species, amount, s = tables
+def open_workspace(changes: SparseRows, s: Floats) -> Leap:
+    """Pointers into the table and the scratch rows `s`, valid while the caller holds those."""
+    start, species, amount = changes
     return Leap(
         len(start) - 1, pointer(start), pointer(species), pointer(amount), pointer(s[0]),
         pointer(s[1]), pointer(s[2]), pointer(s[3]), pointer(s[4]), pointer(s[5]), pointer(s[6]),
@@ -58,7 +54,7 @@ def open_tables(tables: Tables) -> Leap:
 
 @inlined
 def place_box(
-    run: Run, leap: Leap, rates: Kernel, bounds: Kernel, tuning: tuple[float, float, float]
+    run: Run, leap: Leap, rates: Kernel, bounds: Kernel, tuning: Tuning
 ) -> tuple[float, float]:
     """Bound the rates around the state. Returns the horizon and the total rate of maybe events.
 
@@ -73,7 +69,7 @@ def place_box(
         total += leap.state[size + c]
     if not 0.0 < total < np.inf:
         return 0.0, 0.0
-    horizon = min(max(run.lane[HORIZON * STRIDE], 1.0 / total), _MOST_EVENTS / total)
+    horizon = min(max(run.lane[HORIZON], 1.0 / total), _MOST_EVENTS / total)
 
     # The box must hold the worst order of events: all the gains first, or all the losses.
     for i in range(size):
@@ -112,7 +108,7 @@ def place_box(
         leap.box[i] = max(leap.state[i] - np.ceil(below), run.limits[i])
         leap.box[size + i] = min(leap.state[i] + np.ceil(above), run.limits[size + i])
     if not bounds(leap.box, run.constants, 0, 0):
-        run.lane[HORIZON * STRIDE] = horizon / 2
+        run.lane[HORIZON] = horizon / 2
         return 0.0, 0.0
 
     slack = maybe_rate = 0.0
@@ -122,7 +118,7 @@ def place_box(
             leap.box[sure + c] = 0.0
         maybe_rate += leap.box[most + c] - leap.box[sure + c]
     # Slack grows in step with the horizon, so this aims at `maybe_events` in the next one.
-    run.lane[HORIZON * STRIDE] = horizon * min(math.sqrt(maybe_events / (slack * horizon)), 4.0)
+    run.lane[HORIZON] = horizon * min(math.sqrt(maybe_events / (slack * horizon)), 4.0)
     events_per_step = total / max(maybe_rate, 1.0 / horizon)
     if events_per_step < least_gain * (2 + frequent) or maybe_rate * horizon > 1e3 * maybe_events:
         return 0.0, 0.0

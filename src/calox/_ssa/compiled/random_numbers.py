@@ -66,14 +66,22 @@ def uniform(state: State) -> tuple[float, State]:
 
 
 @inlined
-def load_stream(lane: Pointer) -> State:
+def load_stream(work: Pointer, lane: int) -> State:
     """The state that a lane holds."""
+    first = STREAM + lane
     return (
-        to_bits(lane[STREAM * STRIDE]),
-        to_bits(lane[(STREAM + 1) * STRIDE]),
-        to_bits(lane[(STREAM + 2) * STRIDE]),
-        to_bits(lane[(STREAM + 3) * STRIDE]),
+        to_bits(work[first]),
+        to_bits(work[first + STRIDE]),
+        to_bits(work[first + 2 * STRIDE]),
+        to_bits(work[first + 3 * STRIDE]),
     )
+
+
+@inlined
+def store_stream(work: Pointer, lane: int, state: State) -> None:
+    """Leave a state in a lane."""
+    for k in range(4):
+        work[STREAM + k * STRIDE + lane] = from_bits(state[k])
 
 
 @inlined

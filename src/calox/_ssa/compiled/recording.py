@@ -23,6 +23,8 @@ from calox._ssa.compiled.memory_layout import (
     DUE,
     EVENTS,
     FAILED,
+    FINAL_EVENTS,
+    FINAL_STOPPED,
     FINISHED,
     NEXT_OUTPUT,
     RUN,
@@ -31,15 +33,15 @@ from calox._ssa.compiled.memory_layout import (
     STOPPED,
     STRIDE,
     TIME,
+    Ints,
     Plan,
-    Record,
 )
 
 
 class Run(NamedTuple):
     """One lane of a block, and the outputs of the run in it. It holds until the next change."""
 
-    lane: Pointer  # row r is lane[r * STRIDE]
+    lane: Pointer  # the block from this lane on, so that lane[TIME] is its time
     times: Pointer
     counts: Pointer  # species i at output k is counts[k * size + i]
     outputs: int
@@ -50,24 +52,22 @@ class Run(NamedTuple):
 
 
 @inlined
-def run_in_lane(work: Floats, lane: int, plan: Plan, record: Record) -> Run:
+def run_in_lane(work: Floats, lane: int, plan: Plan, output: Ints) -> Run:
     """The run that is now in a lane."""
-    own, stage = record.counts[to_int(work[RUN, lane])], to_int(work[STAGE, lane])
+    own, stage = output[to_int(work[RUN + lane])], to_int(work[STAGE + lane])
     return Run(
-        pointer(work[0, lane:]), pointer(plan.times), pointer(own), len(own), own.shape[1],
+        pointer(work[lane:]), pointer(plan.times), pointer(own), len(own), own.shape[1],
         pointer(plan.schedule[stage]), pointer(plan.constants[stage]), pointer(plan.limits),
     )  # fmt: skip
 
 
 @inlined
-def move_cursor(run: Run, cursor: int) -> int:
-    """Note that the outputs before `cursor` are written."""
-    run.lane[NEXT_OUTPUT * STRIDE] = cursor
-    if cursor == run.outputs:
+def set_next_output(run: Run, k: int) -> int:
+    """Note that the outputs before `k` are written."""
+    run.lane[NEXT_OUTPUT] = k
+    if k == run.outputs:
         return FINISHED
-    run.lane[DUE * STRIDE] = select(
-        run.times[cursor] < run.change[0], run.times[cursor], run.change[0]
-    )
+    run.lane[DUE] = select(run.times[k] < run.change[0], run.times[k], run.change[0])
     return RUNNING
 
 
@@ -75,29 +75,29 @@ def move_cursor(run: Run, cursor: int) -> int:
 def record_before(run: Run, time: float, state: Pointer, first: int, step: int) -> int:
     """Write the counts state[first], state[first + step], ... at every output before `time`."""
     optimise_for_size()
-    cursor = to_int(run.lane[NEXT_OUTPUT * STRIDE])
-    while cursor < run.outputs and run.times[cursor] < time:
+    k = to_int(run.lane[NEXT_OUTPUT])
+    while k < run.outputs and run.times[k] < time:
         for i in range(run.size):
-            run.counts[cursor * run.size + i] = state[first + i * step]
-        cursor += 1
-    return move_cursor(run, cursor)
+            run.counts[k * run.size + i] = state[first + i * step]
+        k += 1
+    return set_next_output(run, k)
 
 
 @inlined
 def commit_event(run: Run) -> int:
     """Record the outputs that come before the lane's last event, then accept or drop that event."""
     optimise_for_size()
-    time, before = run.lane[TIME * STRIDE], (COUNTS + run.size) * STRIDE
+    time, before = run.lane[TIME], COUNTS + run.size * STRIDE
     too_late = abs(time) > run.change[0]
     reached = run.change[0] if too_late else abs(time)
     if record_before(run, reached, run.lane, before, STRIDE) == FINISHED:
-        run.lane[EVENTS * STRIDE] -= 1  # the last one lies after the record
+        run.lane[EVENTS] -= 1  # the last one lies after the record
         return FINISHED
     if too_late:
-        run.lane[EVENTS * STRIDE] -= 1
-        run.lane[TIME * STRIDE] = reached
+        run.lane[EVENTS] -= 1
+        run.lane[TIME] = reached
         for i in range(run.size):
-            run.lane[(COUNTS + i) * STRIDE] = run.lane[before + i * STRIDE]
+            run.lane[COUNTS + i * STRIDE] = run.lane[before + i * STRIDE]
     elif not time >= 0.0:
         return FAILED
     return apply_schedule(run)
@@ -107,22 +107,20 @@ def commit_event(run: Run) -> int:
 def apply_schedule(run: Run) -> int:
     """Make the change that is due at the lane's time, and stop the run if it meets a threshold."""
     optimise_for_size()
-    time, status = run.lane[TIME * STRIDE], RUNNING
+    time, status = run.lane[TIME], RUNNING
     if time >= run.change[0]:
         for i in range(run.size):
             if run.change[1 + i] >= 0.0:
-                run.lane[(COUNTS + i) * STRIDE] = run.change[1 + i]
-        run.lane[STAGE * STRIDE] += 1
-        next_output, next_change = (
-            run.times[to_int(run.lane[NEXT_OUTPUT * STRIDE])],
-            run.change[1 + run.size],
-        )
-        run.lane[DUE * STRIDE] = select(next_output < next_change, next_output, next_change)
+                run.lane[COUNTS + i * STRIDE] = run.change[1 + i]
+        run.lane[STAGE] += 1
+        next_output = run.times[to_int(run.lane[NEXT_OUTPUT])]
+        next_change = run.change[1 + run.size]
+        run.lane[DUE] = select(next_output < next_change, next_output, next_change)
         status = CHANGED
     for i in range(run.size):
-        if not run.limits[i] <= run.lane[(COUNTS + i) * STRIDE] <= run.limits[run.size + i]:
-            run.lane[STOPPED * STRIDE] = time
-            return record_before(run, np.inf, run.lane, COUNTS * STRIDE, STRIDE)
+        if not run.limits[i] <= run.lane[COUNTS + i * STRIDE] <= run.limits[run.size + i]:
+            run.lane[STOPPED] = time
+            return record_before(run, np.inf, run.lane, COUNTS, STRIDE)
     return status
 
 
@@ -130,15 +128,16 @@ def apply_schedule(run: Run) -> int:
 def copy_lane(work: Floats, source: int, target: int) -> None:
     """Overwrite one lane with another."""
     optimise_for_size()
-    for row in range(work.shape[0]):
-        work[row, target] = work[row, source]
+    for row in range(TIME, len(work), STRIDE):
+        work[row + target] = work[row + source]
 
 
 @inlined
-def retire(work: Floats, lane: int, active: int, record: Record) -> int:
+def retire(work: Floats, lane: int, active: int) -> int:
     """Give a finished run's lane to the last active run, and return how many are left."""
     optimise_for_size()
-    run = to_int(work[RUN, lane])
-    record.events[run], record.stopped[run] = work[EVENTS, lane], work[STOPPED, lane]
+    run = to_int(work[RUN + lane])
+    work[FINAL_EVENTS + run] = work[EVENTS + lane]
+    work[FINAL_STOPPED + run] = work[STOPPED + lane]
     copy_lane(work, active - 1, lane)
     return active - 1

@@ -16,23 +16,20 @@ from typing import NamedTuple
 import numpy as np
 
 from calox._errors import Floats
-from calox._ssa.compiled.intrinsics import Kernel, Pointer, from_bits, inlined, pointer
+from calox._ssa.compiled.intrinsics import Kernel, Pointer, inlined, pointer
 from calox._ssa.compiled.memory_layout import (
     COUNTS,
     DUE,
     EVENTS,
-    FAILED,
     FINISHED,
     PREVIOUS_TIME,
-    STREAM,
     STRIDE,
     TIME,
     DependencyGraph,
     Ints,
     Plan,
-    Record,
 )
-from calox._ssa.compiled.random_numbers import U, load_stream, log, uniform
+from calox._ssa.compiled.random_numbers import U, load_stream, log, store_stream, uniform
 from calox._ssa.compiled.recording import Run, commit_event, record_before, retire, run_in_lane
 
 _BATCH = 16_384  # events
@@ -51,11 +48,11 @@ class Sums(NamedTuple):
     sections: Pointer
 
 
-def make_workspace(graph: DependencyGraph) -> tuple[Floats, Ints]:
-    """A thread's own copy of the values, and space for the sums."""
+def make_workspace(graph: DependencyGraph) -> tuple[DependencyGraph, Ints]:
+    """The graph with a thread's own copy of its values, and space for the sums."""
     # With room to spare at each end, so that no cache line is shared with another thread.
     sums = np.zeros((5, len(graph.forms) + _BRANCHING**2), dtype=np.int64)[1:-1]
-    return np.pad(graph.values, 8)[8:-8], sums
+    return graph._replace(values=np.pad(graph.values, 8)[8:-8]), sums
 
 
 def advance(
@@ -63,53 +60,43 @@ def advance(
     active: int,
     budget: int,
     plan: Plan,
-    record: Record,
+    output: Ints,
     factor: Kernel,
     graph: DependencyGraph,
-    values: Floats,
     workspace: Ints,
-) -> tuple[int, int]:
+) -> int:
     """Fire about `budget` events. Returns as `direct.advance` does."""
-    reactions = len(graph.forms)
+    reactions, values = len(graph.forms), graph.values
     sums = Sums(pointer(workspace[0]), pointer(workspace[1]), pointer(workspace[2]))
-    while active and budget > 0:
-        run = run_in_lane(work, 0, plan, record)
+    while active and budget > 0 and work[TIME] >= 0.0:
+        run = run_in_lane(work, 0, plan, output)
         for i in range(run.size):
-            values[reactions + i] = run.lane[(COUNTS + i) * STRIDE]
+            values[reactions + i] = run.lane[COUNTS + i * STRIDE]
         for k in range(plan.constants.shape[1]):
             values[reactions + run.size + k] = run.constants[k]
-        budget -= reactions + _fire_batch(run, graph, factor, values, sums)
-        status = commit_event(run)
-        if status == FAILED:
-            return active, 0
-        if status == FINISHED:
-            active = retire(work, 0, active, record)
-    return active, -1
+        budget -= reactions + _fire_batch(run, graph, factor, sums)
+        if commit_event(run) == FINISHED:
+            active = retire(work, 0, active)
+    return active
 
 
 @inlined
-def _fire_batch(
-    run: Run, graph: DependencyGraph, factor: Kernel, values: Floats, sums: Sums
-) -> int:
+def _fire_batch(run: Run, graph: DependencyGraph, factor: Kernel, sums: Sums) -> int:
     """Fire events, and leave the last in the lane as a direct step would. Returns how many."""
     reactions, size = len(graph.forms), run.size
     sections = -(-reactions // _BRANCHING**2)
-    counts, amounts = pointer(values[reactions:]), pointer(graph.amounts)
-    changed, dependent_factors, dependent_rates = (
-        graph.changed,
-        graph.dependent_factors,
-        graph.dependent_rates,
-    )
+    changes, factors, rates = graph.changes, graph.dependent_factors, graph.dependent_rates
+    counts, amounts = pointer(graph.values[reactions:]), pointer(changes.entries)
 
-    scale, total = _sum_propensities(graph, factor, values, sums)
-    stream, time = load_stream(run.lane), run.lane[TIME * STRIDE]
-    run.lane[PREVIOUS_TIME * STRIDE] = time  # a bad rate shows only as a batch begins
+    scale, total = _sum_propensities(graph, factor, sums)
+    stream, time = load_stream(run.lane, 0), run.lane[TIME]
+    run.lane[PREVIOUS_TIME] = time  # a bad rate shows only as a batch begins
     fired, chosen, go_on = 0, -1, True
     while go_on and fired < _BATCH:
         fired += 1
         u, stream = uniform(stream)
         time -= log(u) * scale / total
-        if not time <= run.lane[DUE * STRIDE] and (
+        if not time <= run.lane[DUE] and (
             not time <= run.change[0] or record_before(run, time, counts, 0, 1) == FINISHED
         ):
             chosen = -1
@@ -120,16 +107,16 @@ def _fire_batch(
         group, rest = _search(sums.groups, section * _BRANCHING, _BRANCHING, rest)
         chosen, _ = _search(sums.reactions, group * _BRANCHING, _BRANCHING, rest)
 
-        for k in range(changed.start[U(chosen)], changed.start[U(chosen + 1)]):
-            i = changed.items[k]
+        for k in range(changes.start[U(chosen)], changes.start[U(chosen + 1)]):
+            i = changes.columns[k]
             counts[i] += amounts[k]
             go_on &= (run.limits[i] <= counts[i]) & (counts[i] <= run.limits[size + i])
-        for k in range(dependent_factors.start[U(chosen)], dependent_factors.start[U(chosen + 1)]):
-            j = dependent_factors.items[k]
-            factor(pointer(values), pointer(graph.operands[j]), graph.forms[j], j)
-        for k in range(dependent_rates.start[U(chosen)], dependent_rates.start[U(chosen + 1)]):
-            j = dependent_rates.items[k]
-            units = scale * _propensity(graph, values, j)
+        for k in range(factors.start[U(chosen)], factors.start[U(chosen + 1)]):
+            j = factors.columns[k]
+            factor(pointer(graph.values), pointer(graph.operands[j]), graph.forms[j], j)
+        for k in range(rates.start[U(chosen)], rates.start[U(chosen + 1)]):
+            j = rates.columns[k]
+            units = scale * _propensity(graph, j)
             if 0.0 <= units < _MOST:
                 total += _set_weight(sums, j, int(units))
             else:
@@ -137,40 +124,38 @@ def _fire_batch(
         go_on &= total >= _LEAST_TOTAL
 
     for i in range(size):
-        run.lane[(COUNTS + i) * STRIDE] = run.lane[(COUNTS + size + i) * STRIDE] = counts[i]
+        run.lane[COUNTS + i * STRIDE] = run.lane[COUNTS + (size + i) * STRIDE] = counts[i]
     if chosen >= 0:
-        for k in range(changed.start[chosen], changed.start[chosen + 1]):
-            run.lane[(COUNTS + size + changed.items[k]) * STRIDE] -= amounts[k]
-            if counts[changed.items[k]] < 0.0:
+        for k in range(changes.start[chosen], changes.start[chosen + 1]):
+            run.lane[COUNTS + (size + changes.columns[k]) * STRIDE] -= amounts[k]
+            if counts[changes.columns[k]] < 0.0:
                 time = -abs(time)
-    run.lane[TIME * STRIDE] = time
-    run.lane[EVENTS * STRIDE] += fired
-    for k in range(4):
-        run.lane[(STREAM + k) * STRIDE] = from_bits(stream[k])
+    run.lane[TIME] = time
+    run.lane[EVENTS] += fired
+    store_stream(run.lane, 0, stream)
     return fired
 
 
 @inlined
-def _sum_propensities(
-    graph: DependencyGraph, factor: Kernel, values: Floats, sums: Sums
-) -> tuple[float, int]:
+def _sum_propensities(graph: DependencyGraph, factor: Kernel, sums: Sums) -> tuple[float, int]:
     """Returns the units in a propensity of 1, or NaN if a rate is invalid, and their total."""
     in_all = 0.0
     for j in range(len(graph.forms)):
-        factor(pointer(values), pointer(graph.operands[j]), graph.forms[j], j)
-        propensity = _propensity(graph, values, j)
+        factor(pointer(graph.values), pointer(graph.operands[j]), graph.forms[j], j)
+        propensity = _propensity(graph, j)
         in_all += propensity if propensity >= 0.0 else np.nan
     if not in_all < np.inf:
         return np.nan, 0
     scale, total = min(_TOTAL / in_all, 1e300), 0
     for j in range(len(graph.forms)):
-        _set_weight(sums, j, int(scale * _propensity(graph, values, j)))
+        _set_weight(sums, j, int(scale * _propensity(graph, j)))
         total += sums.reactions[j]
     return scale, total
 
 
 @inlined
-def _propensity(graph: DependencyGraph, values: Floats, j: int) -> float:
+def _propensity(graph: DependencyGraph, j: int) -> float:
+    values = graph.values
     return values[j] * values[graph.first[j]] * values[graph.second[j]]  # type: ignore[no-any-return]
 
 

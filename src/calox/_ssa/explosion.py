@@ -1,0 +1,83 @@
+"""Refuses an explosion early: a population that would pass the largest count before the end.
+
+Simulating up to that count would take hours. So each time that a large count has grown tenfold, the
+mean field is integrated onward from the run's state.
+"""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calox._errors import Floats, ModelError
+from calox._mean_field import steps
+from calox._model import MAX_COUNT, VOLUME_MEANS, Kinetics, Stage
+from calox._ssa.blocks import Block, Job
+from calox._ssa.compiled.memory_layout import COUNTS, STAGE, STRIDE, TIME
+from calox._ssa.stopping import is_stopped
+
+_MANY = 1e5  # from here on the mean field says where a species is heading
+_STEPS_AHEAD = 5000  # of the mean field, in one stage
+
+
+class ExplosionCheck:
+    """Looks at each block between slices, and raises `ModelError` for a run that explodes."""
+
+    def __init__(self, stages: list[Stage], volume: float, job: Job) -> None:
+        self.stages, self.volume = stages, volume
+        self.end, self.limits = job.plan.times[-1], job.plan.limits
+        given = np.maximum(job.start, job.plan.schedule[:, 1:].max(axis=0))
+        self.max_count = min(MAX_COUNT, max(1e12, 1e3 * volume, 1e3 * given.max()))
+        self.next_check = np.maximum(_MANY, 10.0 * given)
+
+    def __call__(self, block: Block) -> None:
+        for k in range(block.active):
+            lane = block.work[k:]
+            counts = lane[COUNTS::STRIDE][: len(self.next_check)]
+            if (grown := counts > self.next_check).any():
+                self._look_ahead(counts, grown, lane[TIME], self.stages[int(lane[STAGE]) :])
+                self.next_check[grown] = np.minimum(10 * counts[grown], self.max_count)
+
+    def _look_ahead(
+        self, counts: Floats, grown: NDArray[np.bool_], now: float, ahead: list[Stage]
+    ) -> None:
+        # A long schedule is slow to follow, so first see whether the present stage gives cause.
+        for future in ([replace(ahead[0], end=np.inf)], ahead):
+            exploding = grown & (counts > self.max_count)
+            with contextlib.suppress(ModelError):
+                for x in _mean_field(future, counts / self.volume, now, self.end):
+                    if exploding.any() or is_stopped(self.limits, x * self.volume):
+                        break
+                    exploding = grown & (x * self.volume > self.max_count)
+            if not exploding.any():
+                return
+        name = ahead[0].model.species[exploding.argmax()]
+        cause, advice = f"the population of {name} explodes", ""
+        if self.max_count == MAX_COUNT:
+            cause = f"either volume {self.volume:g} is out of range, or {cause}"
+            advice = (
+                f". Mind that {VOLUME_MEANS}. For so many molecules, linear_noise and "
+                "linear_noise_path are all but exact"
+            )
+        raise ModelError(
+            f"{cause}: it is {counts[exploding][0]:.3g} at t = {now:.6g}, and would pass the limit "
+            f"of {self.max_count:.3g} molecules before t = {self.end:.6g}{advice}"
+        )
+
+
+def _mean_field(ahead: list[Stage], x: Floats, now: float, end: float) -> Iterator[Floats]:
+    """The state after each step from `now`, which lies in the first of the stages."""
+    for stage in itertools.takewhile(lambda stage: stage.begin < end, ahead):
+        if stage is not ahead[0]:
+            now, x = stage.begin, stage.reset(x)
+        if (duration := min(stage.end, end) - now) > 0:
+            for count, solver in enumerate(
+                steps(Kinetics(stage.model), x, duration, tolerance=1e-6)
+            ):
+                if count == _STEPS_AHEAD:
+                    return
+                x = solver.y
+                yield x
