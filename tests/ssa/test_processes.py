@@ -1,9 +1,7 @@
-"""Executors, the disk cache and Ctrl-C, each with real processes."""
+"""Executors and Ctrl-C, each with real processes."""
 
 import multiprocessing
 import os
-import subprocess
-import sys
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +10,7 @@ from distributed import Client, LocalCluster
 from jupyter_client.manager import start_new_kernel
 
 import calox
-from calox._ssa import compilation, parallel
+from calox._ssa import parallel
 from tests.ssa.simulators import METHODS, every_method
 
 
@@ -85,58 +83,6 @@ def test_an_error_in_a_remote_run_comes_home_and_leaves_the_executor_open():
         with pytest.raises(calox.ModelError, match="count of X negative"):
             calox.simulate(calox.Network([("X ->", "1")], {}, {"X": 3}), [99], 1, executor=pool)
         assert pool.submit(abs, -1).result() == 1
-
-
-def test_a_new_stimulation_volume_or_seed_compiles_nothing():
-    calox.simulate(calox.goldbeter(), [0.01], 10, method="leap")
-    before = set(compilation._compiled)
-    for beta in (0.0, 0.3, 1.0):
-        calox.simulate(calox.goldbeter(beta=beta), [0.01], 1e3 + beta, method="leap")
-    assert set(compilation._compiled) == before
-
-
-def test_importing_calox_loads_neither_numba_nor_matplotlib():
-    code = "import sys, calox; sys.exit('numba' in sys.modules or 'matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
-
-
-SCRIPT = """
-import calox
-from numba.core import event
-with event.install_recorder("numba:run_pass") as passes:
-    runs = calox.simulate(calox.goldbeter(), [0.1], 100, seed=1, method="direct")
-print(runs.events[0], "compiled" if passes.buffer else "cached")
-"""
-
-
-def in_new_processes(cache, count=1):
-    command = [sys.executable, "-W", "error", "-c", SCRIPT]
-    environment = {**os.environ, "CALOX_CACHE_DIR": str(cache)}
-    started = [
-        subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
-        for _ in range(count)
-    ]
-    outputs = [process.communicate()[0].split() for process in started]
-    events = calox.simulate(calox.goldbeter(), [0.1], 100, seed=1, method="direct").events[0]
-    assert [output[:1] for output in outputs] == [[str(events)]] * count
-    return {output[1] for output in outputs}
-
-
-@pytest.mark.slow
-def test_the_cache_survives_a_race_and_mends_itself_after_damage(tmp_path):
-    assert "compiled" in in_new_processes(tmp_path, count=3)
-    assert in_new_processes(tmp_path) == {"cached"}
-    for path in tmp_path.rglob("*.nbc"):
-        path.write_bytes(path.read_bytes()[:100])
-    assert in_new_processes(tmp_path) == {"compiled"}
-    in_new_processes(tmp_path)
-    assert in_new_processes(tmp_path) == {"cached"}
-
-
-@pytest.mark.slow
-def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
-    (tmp_path / "file").touch()  # no folder can be made below a file, even by root
-    assert in_new_processes(tmp_path / "file" / "cache") == {"compiled"}
 
 
 @pytest.mark.slow

@@ -14,10 +14,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 import platformdirs
-from numba.core.compiler_lock import global_compiler_lock
+
+from calox._ssa.compiled.numba_internals import DRIVER_OPTIONS, compiler_lock, setting
 
 _POINTER = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.int64(_POINTER, _POINTER, numba.int64, numba.int64)
@@ -32,34 +34,23 @@ from calox._ssa.compiled.random_numbers import load_stream, log, next_bits, stor
 _compiled: dict[object, Any] = {}
 
 
-def _digest(*parts: bytes) -> str:
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:24]
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
 @functools.cache
 def _fingerprint() -> str:
-    """Names this code and this compiler. numba alone would miss a change in an inlined helper."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
-    target = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
-    return _digest(
-        *sources, repr((numba.__version__, np.__version__, sys.version, target)).encode()
-    )
+    """Names this code, compiler and processor. numba would miss a change in an inlined helper."""
+    paths = [Path(__file__), *sorted(Path(__file__).parent.glob("compiled/*.py"))]
+    target = [numba.__version__, np.__version__, sys.version, llvm.get_host_cpu_name()]
+    with contextlib.suppress(RuntimeError):  # LLVM cannot list them for every processor
+        target.append(llvm.get_host_cpu_features().flatten())
+    return _digest(repr([*map(Path.read_bytes, paths), target]))
 
 
 def _cache_folder() -> Path:
     root = os.environ.get("CALOX_CACHE_DIR") or platformdirs.user_cache_dir("calox")
     return Path(root).absolute() / _fingerprint()
-
-
-@contextlib.contextmanager
-def _configured(setting: str, value: object) -> Iterator[None]:
-    """Change a setting of numba for a moment. The caller holds its compiler's lock."""
-    before = getattr(numba.config, setting)
-    setattr(numba.config, setting, value)
-    try:
-        yield
-    finally:
-        setattr(numba.config, setting, before)
 
 
 def _with_cache(
@@ -70,7 +61,7 @@ def _with_cache(
         _cache_folder().mkdir(parents=True, exist_ok=True)
         prepare()
         if os.access(_cache_folder(), os.W_OK):  # else numba would write beside our sources
-            with _configured("CACHE_DIR", str(_cache_folder())):
+            with setting("CACHE_DIR", str(_cache_folder())):
                 return build(True)
     except Exception:  # a read-only disk, a full one or a damaged entry, each with its own error
         with contextlib.suppress(OSError):
@@ -92,9 +83,20 @@ def _rare_collections() -> Iterator[None]:
 
 def _once(key: object, build: Callable[[], Any]) -> Any:
     if key not in _compiled:
-        with global_compiler_lock, _rare_collections():
-            if key not in _compiled:
-                _compiled[key] = build()
+        if numba.config.DISABLE_JIT:
+            raise RuntimeError(
+                "simulate runs only as compiled code, but NUMBA_DISABLE_JIT is set. Unset it, and "
+                "restart Python"
+            )
+        try:
+            with compiler_lock, _rare_collections():
+                if key not in _compiled:
+                    _compiled[key] = build()
+        except Exception as error:
+            raise RuntimeError(
+                f"numba {numba.__version__} could not compile the simulator, for the reason above. "
+                'If it is newer than calox, try pip install "numba<0.69"'
+            ) from error
     return _compiled[key]
 
 
@@ -102,7 +104,7 @@ def kernel(source: str) -> Any:
     """A C function pointer to the function ``kernel`` that `source` defines."""
 
     def build() -> Any:
-        module = types.ModuleType(f"calox_kernel_{_digest(source.encode())}")
+        module = types.ModuleType(f"calox_kernel_{_digest(source)}")
         sys.modules[module.__name__] = module  # numba imports it when loading from the cache
         path = _cache_folder() / f"{module.__name__}.py"
         # numba caches only what has a file. The file is for that and for reading, and is never run.
@@ -128,9 +130,9 @@ def driver(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable
 
     def jit(cache: bool) -> Any:
         signature = tuple(map(numba.typeof, arguments))
-        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+        options = {"nogil": True, "error_model": "numpy", **DRIVER_OPTIONS}
         # Its loops are short, so vectorising them would only slow down the compiler.
-        with _configured("LOOP_VECTORIZE", 0):
+        with setting("LOOP_VECTORIZE", 0):
             return numba.njit(signature, cache=cache, **options)(function)
 
     stem = function.__module__.rpartition(".")[2]

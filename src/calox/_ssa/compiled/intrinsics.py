@@ -7,6 +7,8 @@ import numba
 from numba import types
 from numba.extending import intrinsic
 
+from calox._ssa.compiled.numba_internals import HELPER_OPTIONS
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Pointer: TypeAlias = Any
 Kernel: TypeAlias = Callable[[Pointer, Pointer, int, int], int]  # see `ModelCode`
@@ -14,10 +16,8 @@ Kernel: TypeAlias = Callable[[Pointer, Pointer, int, int], int]  # see `ModelCod
 
 def inlined(function: Function) -> Function:
     """Compile into each caller: no division checks, and no reference counts on arrays."""
-    options = {"error_model": "numpy", "forceinline": True, "_nrt": False}
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
-    )
+    jit = numba.njit(error_model="numpy", forceinline=True, **HELPER_OPTIONS)
+    return cast(Function, jit(function))
 
 
 def _instruction(signature: Any, build: Callable[..., Any]) -> Any:
