@@ -4,9 +4,12 @@ import pickle
 import re
 import tracemalloc
 import warnings
+from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import pytest
+import xarray
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -209,6 +212,25 @@ def test_runs_give_concentrations_observables_and_a_dataset():
     dataset = runs.to_xarray()
     assert np.array_equal(dataset["B"].sel(time_=2), runs["B"][:, 2])
     assert dataset.attrs["seed"] == 5
+
+
+@pytest.mark.parametrize("events", [2**31 - 1, 2**31, 2**53 - 1])
+@pytest.mark.parametrize(
+    "seed",
+    [0, 2**31 - 1, 2**31, None, 2**64 + 1, pytest.param(10**5000 + 1, id="5001 digits")],
+)
+def test_a_dataset_comes_back_whole_from_netcdf_3(seed, events, tmp_path):
+    runs = calox.simulate(birth_death(), [0, 0.1, 1 / 3], 0.7, runs=2, seed=seed, method="direct")
+    runs = replace(runs, events=np.array([3, events]), stopped=np.array([0.3, np.inf]))
+    dataset = runs.to_xarray()
+    dataset.to_netcdf(tmp_path / "runs.nc", engine="scipy")
+    loaded = xarray.load_dataset(tmp_path / "runs.nc", engine="scipy")
+    xarray.testing.assert_identical(loaded, dataset)
+    assert loaded["events"].values.tolist() == [3, events]
+    assert dataset["events"].dtype == np.int64
+    if runs.seed < 2**31:
+        assert isinstance(loaded.attrs["seed"], np.integer)
+    assert Decimal(str(loaded.attrs["seed"])) == runs.seed
 
 
 @pytest.mark.parametrize(

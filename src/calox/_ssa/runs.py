@@ -1,6 +1,7 @@
 """The result of a simulation."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from calox._errors import Floats, ModelError, require_extra, warn
 from calox._model import Network, lookup, observe
 from calox._results import Result
+
+_INT32_MAX = 2**31 - 1  # the largest integer that NetCDF 3 can hold
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +75,14 @@ class Runs(Result):
 
         Its dimensions are "run" and "time", with an underscore added if a species has that name.
         It needs the extra ``calox[xarray]``.
+
+        NetCDF 3 has no integers from 2³¹ on. So such a seed, as a drawn one is, is kept as text:
+        ``int(dataset.attrs["seed"])`` reads either kind. Such numbers of events are saved as
+        floats, which hold them exactly.
         """
+        # Decimal, since str refuses an integer of thousands of digits.
+        seed = self.seed if self.seed <= _INT32_MAX else str(Decimal(self.seed))
+        encoding = {"dtype": "float64"} if (self.events > _INT32_MAX).any() else None
         names = [*self.model.species, *self.model.observables]
 
         def unused(name: str) -> str:
@@ -84,10 +94,10 @@ class Runs(Result):
             coords={
                 run: np.arange(len(self.counts)),
                 time: self.times,
-                unused("events"): (run, self.events),
+                unused("events"): (run, self.events, None, encoding),
                 unused("stopped"): (run, self.stopped),
             },
-            attrs={"volume": self.volume, "seed": self.seed, "method": self.method},
+            attrs={"volume": self.volume, "seed": seed, "method": self.method},
         )
 
 
