@@ -242,3 +242,20 @@ def test_a_bar_is_shown_only_to_someone_watching(terminal, setting, shown, capsy
     monkeypatch.setenv("CALOX_PROGRESS", setting)
     calox.simulate(birth_death(), [1], 100, runs=3)
     assert bool(re.search(r"simulating +\d+%", capsys.readouterr().err)) == shown
+
+
+def test_the_estimate_of_a_bar_leaves_out_compilation(capsys, monkeypatch):
+    """By the bar's clock, compiling takes an hour, and each of eight blocks takes a second."""
+    seconds, advance = [], parallel.advance
+
+    def timed(*arguments):
+        block = advance(*arguments)
+        seconds.append(1 if seconds else 3601)
+        return block
+
+    monkeypatch.setattr(parallel, "advance", timed)
+    monkeypatch.setattr("tqdm.std.time", lambda: sum(seconds))
+    calox.simulate(birth_death(), [1], 100, runs=8, method="sparse", workers=1, progress=True)
+    estimates = re.findall(r"<([\d:]+)", capsys.readouterr().err)
+    assert estimates
+    assert all(re.fullmatch(r"00:[01]\d", estimate) for estimate in estimates)

@@ -51,6 +51,7 @@ def run_all(
     waiting = split(runs, shares, job.method)
     in_flight = 2 * (_REMOTE_WORKERS if executor and not workers else shares)
     pending: dict[Future[Any], Block] = {}
+    is_compiled = False
 
     def submit(block: Block) -> None:
         if executor:
@@ -77,6 +78,9 @@ def run_all(
                         counts[block.runs.start :].put(written, values)
                     for check in checks:
                         check(block)
+                    if not is_compiled:  # the first slice compiles, so the bar's clock starts now
+                        bar.unpause()
+                        is_compiled = True
                     bar.update(min(runs_left(before) - runs_left(block), runs - bar.n))
                     if block.active:
                         submit(block)
