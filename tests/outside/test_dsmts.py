@@ -1,10 +1,11 @@
 """The Discrete Stochastic Models Test Suite: exact means and variances at 50 times.
 
-A case passes when every standardised error is within LIMIT. This file makes about 15,000
+A case passes when every standardised error is within LIMIT. This file makes under 15,000
 comparisons, so in the normal approximation a correct simulator fails any of them with probability
 at most 15,000 × 3.8e-8 = 6e-4, however the times are correlated.
 """
 
+import functools
 import re
 
 import numpy as np
@@ -13,16 +14,22 @@ import pytest
 import calox
 from calox._ssa.compiled.propensity_bounds import Tuning
 from tests.outside.sources import data_file
-from tests.ssa.simulators import every_method
+from tests.ssa.simulators import METHODS, every_method
 
 RUNS = 10_000
 LIMIT = 5.5
 TRIGGERED_BY_A_COUNT = 33
 CASES = [case for case in range(1, 40) if case != TRIGGERED_BY_A_COUNT]
+# These write the reactions of an earlier case in other SBML, so they test the reader alone.
+REPEATS = {2, 8, 9, 10, 12, 13, 14, 15, 16, 17, 18, 19, 26, 27, 35, 36}
+# These scale up cases 1 and 20. That matters to leaps, and would take the sparse method a minute.
+LARGE = {5, 23}
+LEFT_OUT = {"direct": set(), "leap": REPEATS, "sparse": REPEATS | LARGE}
 
 pytestmark = pytest.mark.filterwarnings("error::calox.ModelWarning")
 
 
+@functools.cache
 def read_case(case):
     return calox.read_sbml(data_file(f"dsmts/{case:05}-sbml-l3v1.xml"))
 
@@ -37,20 +44,22 @@ def worst_errors(case, model, method):
     means, variances = [], []
     for name in re.search(r"^variables:(.*)", settings, re.MULTILINE)[1].replace(",", " ").split():
         mu, sigma = table[f"{name}-mean"], table[f"{name}-sd"]
-        certain = sigma == 0
-        assert (runs[name][:, certain] == mu[certain]).all()
-        counts, mu, sigma = runs[name][:, ~certain], mu[~certain], sigma[~certain]
+        counts, certain = runs[name], sigma == 0
+        assert (counts[:, certain] == mu[certain]).all()
+        counts, mu, sigma = counts[:, ~certain], mu[~certain], sigma[~certain]
         means.extend(np.sqrt(RUNS) * (counts.mean(axis=0) - mu) / sigma)
         # The suite's Y assumes a kurtosis of 3, and cases that die out reach 100. The sample's own
         # kurtosis corrects the scale, and the logarithm removes most of the skew.
         variance = counts.var(axis=0, ddof=1)
-        kurtosis = ((counts - counts.mean(axis=0)) ** 4).mean(axis=0) / variance**2
+        kurtosis = np.square((counts - counts.mean(axis=0)) ** 2).mean(axis=0) / variance**2
         variances.extend(np.log(variance / sigma**2) * np.sqrt(RUNS / (kurtosis - 1)))
     return np.abs(means).max(), np.abs(variances).max()
 
 
-@every_method
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    ("case", "method"),
+    [(case, method) for case in CASES for method in METHODS if case not in LEFT_OUT[method]],
+)
 def test_means_and_variances_are_the_exact_ones(case, method):
     mean_error, variance_error = worst_errors(case, read_case(case), method)
     print(f"case {case} by {method}: mean {mean_error:.2f}, variance {variance_error:.2f}")

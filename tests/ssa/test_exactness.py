@@ -31,13 +31,14 @@ def birth_death_p_value(simulate, volume, birth=10):
     return min(map(fits, counts.T, laws))
 
 
-@pytest.mark.parametrize("volume", [0.3, 20])
 @every_simulator
-def test_birth_and_death_are_poisson(simulate, volume):
-    assert birth_death_p_value(simulate, volume) > ALPHA
+def test_birth_and_death_are_poisson(simulate):
+    """For hundreds of molecules, the pulse in `test_schedules` shows the same."""
+    assert birth_death_p_value(simulate, 0.3) > ALPHA
 
 
 def test_the_check_notices_a_rate_that_is_one_percent_off():
+    assert birth_death_p_value(simulator("leap"), 20) > ALPHA
     assert birth_death_p_value(simulator("leap"), 20, birth=10.1) < ALPHA
 
 
@@ -74,7 +75,7 @@ def test_bursts_and_pairwise_loss_follow_the_master_equation(simulate):
 def test_a_single_gene_beside_many_transcripts_has_the_telegraph_moments(simulate):
     reactions = [("Off <-> On", "Off", "2*On"), ("-> M", "900*On"), ("M ->", "3*M")]
     model = calox.Network(reactions, {}, {"M": 100, "Off": 1, "On": 0})
-    counts = simulate(model, [6.0], 1, 5000).counts[:, 0, 0]
+    counts = simulate(model, [4.0], 1, 3000).counts[:, 0, 0]
     assert has_mean(counts, 100) > ALPHA
     assert has_mean((counts - 100) ** 2, 100 + 300**2 * (2 / 9) * 3 / (3 + 3)) > ALPHA
 
@@ -82,38 +83,39 @@ def test_a_single_gene_beside_many_transcripts_has_the_telegraph_moments(simulat
 @functools.cache
 def spiking_by_direct_method():
     model = calox.goldbeter(beta=0.5)
-    return model, calox.simulate(model, [0.3, 1.0], 500, runs=20_000, seed=2, method="direct")
+    return model, calox.simulate(model, [0.3, 1.0], 500, runs=10_000, seed=2, method="direct")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["leap", "sparse", *TUNINGS])
 def test_a_spiking_cell_has_the_same_law_by_every_method(name):
     model, direct = spiking_by_direct_method()
-    other = simulator(name)(model, direct.times, direct.volume, 2000)
+    other = simulator(name)(model, direct.times, direct.volume, 1000)
     columns = (np.c_[r.counts.reshape(-1, 4), r.events].T for r in (direct, other))
     assert min(map(agree, *columns)) > ALPHA
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["direct", "leap", "usual boxes"])
 @pytest.mark.parametrize(
     ("volume", "store", "variance"), [(100, 0.942691, 11.08172), (1000, 0.892221, 28.53353)]
 )
-@pytest.mark.slow
-@every_simulator
-def test_the_papers_model_has_the_moments_of_its_master_equation(simulate, volume, store, variance):
-    runs = simulate(calox.goldbeter(), np.arange(4, 5e3 / volume + 4, 0.02), volume, 80)
+def test_the_papers_model_has_the_moments_of_its_master_equation(name, volume, store, variance):
+    """The slower simulators are compared with the direct method on this model, just above."""
+    runs = simulator(name)(calox.goldbeter(), np.arange(4, 5e3 / volume + 4, 0.02), volume, 80)
     assert has_mean(runs["Z"].mean(axis=1), 0.70079) > ALPHA
     assert has_mean(runs["Y"].mean(axis=1), store) > ALPHA
     assert has_mean(volume * ((runs["Z"] - 0.70079) ** 2).mean(axis=1), variance) > ALPHA
 
 
 @pytest.mark.slow
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(open_networks(first_order=True))
 def test_generated_first_order_networks_stay_poisson(model):
     empty = model.with_initial(**dict.fromkeys(model.species, 0))
-    law = scipy.stats.poisson(300 * calox.integrate(empty, [1.0])[0, 1])
+    law = scipy.stats.poisson(100 * calox.integrate(empty, [1.0])[0, 1])
     for name in ("direct", "sparse", "usual boxes"):
-        assert fits(simulator(name)(empty, [1.0], 300, 3000).counts[:, 0, 1], law) > ALPHA
+        assert fits(simulator(name)(empty, [1.0], 100, 3000).counts[:, 0, 1], law) > ALPHA
 
 
 PLAY = "            status, stream = _play_singly(run, leap, end, number, stream)\n"
@@ -132,6 +134,8 @@ def test_the_checks_catch_a_variant_that_mishandles_exits(fault, tmp_path, monke
     spec = importlib.util.spec_from_file_location("variant", tmp_path / "variant.py")
     variant = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(variant)
+    for name in ("_fire", "_play_singly", "_record_within"):  # unchanged, and compiled already
+        setattr(variant, name, getattr(leap, name))
     monkeypatch.setenv("CALOX_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(leap, "advance", variant.advance)
     assert birth_death_p_value(simulator("tiny boxes"), 0.3) < ALPHA

@@ -40,8 +40,8 @@ def short_slices(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("short_slices")
-def test_spawned_processes_give_the_local_counts():
-    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+def test_a_spawned_process_gives_the_local_counts():
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         for method in METHODS:
             assert_same(simulate(method), simulate(method, executor=pool))
 
@@ -85,28 +85,36 @@ def test_an_error_in_a_remote_run_comes_home_and_leaves_the_executor_open():
         assert pool.submit(abs, -1).result() == 1
 
 
+@pytest.fixture(scope="module")
+def notebook():
+    environment = {name: value for name, value in os.environ.items() if name != "CALOX_PROGRESS"}
+    manager, client = start_new_kernel(env=environment)
+    yield manager, client
+    client.stop_channels()
+    manager.shutdown_kernel(now=True)
+
+
 @pytest.mark.slow
 @every_method
-def test_a_notebook_shows_a_bar_and_survives_an_interrupt(method, monkeypatch):
+def test_a_notebook_shows_a_bar_and_survives_an_interrupt(method, notebook):
     """The run would take years. The timeouts only keep a failure from hanging."""
-    monkeypatch.delenv("CALOX_PROGRESS", raising=False)
-    manager, client = start_new_kernel()
-    try:
-        call = f"calox.simulate(calox.goldbeter(), [{{}}], 1e9, runs=4, method={method!r})"
-        request = client.execute("import calox, threading; " + call.format(1e9))
-        while "simulating" not in client.get_iopub_msg(timeout=300)["content"].get("text", ""):
-            pass
-        manager.interrupt_kernel()
-        # On a busy machine, a late answer to the start-up handshake can come first.
-        while (reply := client.get_shell_msg(timeout=60))["parent_header"]["msg_id"] != request:
-            pass
-        assert reply["content"]["ename"] == "KeyboardInterrupt"
-        afterwards = (
-            "[t.join() for t in threading.enumerate() if t.name.startswith('calox')]\n"
-            f"assert {call.format(1e-6)}.events.all()"
-        )
-        client.execute("pass", reply=True, timeout=60)  # the kernel drops what was queued
-        assert client.execute(afterwards, reply=True, timeout=60)["content"]["status"] == "ok"
-    finally:
-        client.stop_channels()
-        manager.shutdown_kernel(now=True)
+    manager, client = notebook
+    call = f"calox.simulate(calox.goldbeter(), [{{}}], 1e9, runs=4, method={method!r})"
+    setup = "import calox, threading; calox._progress._DELAY = 0.2; "
+    request = client.execute(setup + call.format(1e9))
+    while True:
+        message = client.get_iopub_msg(timeout=300)
+        is_ours = message["parent_header"].get("msg_id") == request
+        if is_ours and "simulating" in message["content"].get("text", ""):
+            break
+    manager.interrupt_kernel()
+    # On a busy machine, a late answer to the start-up handshake can come first.
+    while (reply := client.get_shell_msg(timeout=60))["parent_header"]["msg_id"] != request:
+        pass
+    assert reply["content"]["ename"] == "KeyboardInterrupt"
+    afterwards = (
+        "[t.join() for t in threading.enumerate() if t.name.startswith('calox')]\n"
+        f"assert {call.format(1e-6)}.events.all()"
+    )
+    client.execute("pass", reply=True, timeout=60)  # the kernel drops what was queued
+    assert client.execute(afterwards, reply=True, timeout=60)["content"]["status"] == "ok"

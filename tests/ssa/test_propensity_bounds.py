@@ -1,5 +1,6 @@
 """The generated code is run by Python here, so that hundreds of rate laws need no compiling."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -29,12 +30,17 @@ formulas = st.recursive(
 ranges = st.tuples(st.integers(0, 30), st.integers(0, 9)).map(lambda r: (r[0], r[0] + r[1]))
 
 
-def run(kernel, code, inputs, outputs):
+@functools.lru_cache
+def load(source):
     namespace = {"np": np, "select": lambda test, yes, no: np.float64(yes if test else no)}
-    exec(code.sources[kernel], namespace)
+    exec(source, namespace)
+    return namespace["kernel"]
+
+
+def run(kernel, code, inputs, outputs):
     data = np.r_[inputs, np.zeros(outputs)]
     with np.errstate(all="ignore"):
-        valid = namespace["kernel"](data, code.constants[0], 0, 0)
+        valid = load(code.sources[kernel])(data, code.constants[0], 0, 0)
     return valid, data[len(inputs) :]
 
 

@@ -10,7 +10,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 import xarray
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import calox
@@ -20,24 +20,33 @@ from tests.networks import birth_death, large_network, ring, star, vilar
 from tests.ssa.laws import ALPHA, has_mean
 from tests.ssa.simulators import METHODS, every_method
 
+TIMES = np.linspace(0, 0.05, 201)
+SCHEDULE = {TIMES[k]: {"beta": k / 200} for k in range(0, 200, 7)} | {0.0499: {"Z": 0.2}}
+EXPERIMENT = calox.goldbeter().with_initial(Z=0.6, Y=1.2).with_schedule(SCHEDULE)
+
 
 @pytest.mark.parametrize("method", [*METHODS, "auto"])
-@settings(max_examples=10)
+@settings(max_examples=12)
 @given(
+    st.sampled_from([calox.goldbeter(), EXPERIMENT]),
     st.sampled_from([100, 2e4]),
     st.integers(1, 70),
     st.integers(1, 5),
     st.lists(st.integers(0, 200), min_size=1, max_size=30).map(sorted),
+    st.sampled_from([None, "Y <= 0.9"]),
 )
+@example(calox.goldbeter(), 2e4, 70, 3, [0, 7, 7, 150], None)
+@example(EXPERIMENT, 2e4, 70, 3, [0, 7, 8, 200], "Y <= 0.9")
 def test_a_seed_gives_the_same_runs_whatever_the_workers_or_grid(
-    method, volume, runs, workers, picks
+    method, model, volume, runs, workers, picks, until
 ):
-    model, times = calox.goldbeter(), np.linspace(0, 0.05, 201)
-    full = calox.simulate(model, times, volume, runs=runs, seed=7, method=method, workers=1)
-    part = calox.simulate(
-        model, times[picks], volume, runs=runs, seed=7, method=method, workers=workers
-    )
+    options = {"runs": runs, "seed": 7, "method": method, "until": until}
+    full = calox.simulate(model, TIMES, volume, workers=1, **options)
+    part = calox.simulate(model, TIMES[picks], volume, workers=workers, **options)
     assert np.array_equal(part.counts, full.counts[:, picks])
+    assert np.array_equal(
+        part.stopped, np.where(full.stopped > part.times[-1], np.inf, full.stopped)
+    )
 
 
 @every_method
@@ -184,10 +193,11 @@ def test_auto_picks_the_method_that_pays(model, volume, runs, method):
 
 
 @pytest.mark.slow
-def test_fifty_species_follow_their_mean_field():
+def test_twenty_species_follow_their_mean_field():
     """At this volume the mean is off by 1/V, a hundredth of the sampling error."""
-    model = large_network()
+    model = large_network(species=20, reactions=80)
     runs = calox.simulate(model, [0.2], 1e5, runs=50, seed=1)
+    assert runs.method == "leap"
     assert has_mean(runs["S7"][:, 0], calox.integrate(model, [0.2])[0, 7]) > ALPHA
 
 

@@ -3,14 +3,12 @@
 import numpy as np
 import pytest
 import scipy
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import calox
 from calox import ModelError, ModelWarning, Network
 from tests.networks import birth_death
 from tests.ssa.laws import ALPHA, fits
-from tests.ssa.simulators import METHODS, every_method, every_simulator, simulator
+from tests.ssa.simulators import every_method, every_simulator, simulator
 
 pytestmark = pytest.mark.filterwarnings("error::calox.ModelWarning")
 
@@ -71,31 +69,6 @@ def test_a_schedule_works_in_a_tiny_unit(method):
     model = model.with_schedule({1: {"E": unit}, 2: {"v": 4 * unit, "K": unit / 10}})
     counts = simulator(method)(model, [3], 100 / unit, 5000).counts[:, 0, 0]
     assert fits(counts, scipy.stats.poisson(450)) > ALPHA
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("method", [*METHODS, "auto"])
-@settings(max_examples=10)
-@given(
-    st.sampled_from([100, 2e4]),
-    st.integers(1, 70),
-    st.integers(1, 5),
-    st.lists(st.integers(0, 200), min_size=1, max_size=30).map(sorted),
-    st.sampled_from([None, "Y <= 0.9"]),
-)
-def test_a_run_is_the_same_whatever_the_workers_or_grid(
-    method, volume, runs, workers, picks, until
-):
-    times = np.linspace(0, 0.05, 201)
-    schedule = {times[k]: {"beta": k / 200} for k in range(0, 200, 7)} | {0.0499: {"Z": 0.2}}
-    model = calox.goldbeter().with_initial(Z=0.6, Y=1.2).with_schedule(schedule)
-    options = {"runs": runs, "seed": 7, "method": method, "until": until}
-    full = calox.simulate(model, times, volume, workers=1, **options)
-    part = calox.simulate(model, times[picks], volume, workers=workers, **options)
-    assert np.array_equal(part.counts, full.counts[:, picks])
-    assert np.array_equal(
-        part.stopped, np.where(full.stopped > part.times[-1], np.inf, full.stopped)
-    )
 
 
 @every_method
