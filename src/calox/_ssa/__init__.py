@@ -1,12 +1,13 @@
-"""What is exactly true? Runs sampled from the master equation, and spectra estimated from them.
+"""The stochastic simulation algorithm (SSA): exact runs, and spectra estimated from them.
 
-Start with `entry`, which checks the arguments. `program` turns the model into source code,
-`workers` hands `blocks` of runs to threads, and `guards` watches them. All of that is plain Python.
-What runs under numba is in `compiled`, and only a worker loads it, through `kernels`.
+Start with `simulation`, which checks the arguments. `code_generation` turns the model into source
+code, and `parallel` hands `blocks` of runs to threads. `invalid_events` and `explosion` check them.
+All of that is plain Python. The algorithms themselves are in `compiled`, which runs under numba,
+and which only a worker loads, through `compilation`.
 """
 
-from calox._ssa.entry import simulate
 from calox._ssa.runs import Runs
+from calox._ssa.simulation import simulate
 from calox._ssa.spectrum import SpectrumEstimate, estimate_spectrum
 
 __all__ = ["Runs", "SpectrumEstimate", "estimate_spectrum", "simulate"]

@@ -1,4 +1,6 @@
-"""The direct method for large networks: an event updates only the propensities that it changes.
+"""The direct method with a dependency graph, and a search through partial sums.
+
+It is for large networks: an event updates only the propensities that it changes.
 
 A propensity is a factor times two counts, either of which may be the constant 1. Under mass action
 the factor changes only with the parameters, so an event runs no generated code at all.
@@ -14,27 +16,24 @@ from typing import NamedTuple
 import numpy as np
 
 from calox._errors import Floats
-from calox._ssa.compiled.course import Run, record_before, retire, run_in, settle
-from calox._ssa.compiled.layout import (
+from calox._ssa.compiled.intrinsics import Kernel, Pointer, inlined, pointer
+from calox._ssa.compiled.memory_layout import (
     COUNTS,
     DUE,
-    EARLIER,
     EVENTS,
-    FAILED,
     FINISHED,
-    STREAM,
+    PREVIOUS_TIME,
     STRIDE,
     TIME,
-    Graph,
+    DependencyGraph,
     Ints,
     Plan,
-    Record,
 )
-from calox._ssa.compiled.primitives import Kernel, Pointer, from_bits, inlined, pointer
-from calox._ssa.compiled.streams import U, load_stream, log, uniform
+from calox._ssa.compiled.random_numbers import U, load_stream, log, store_stream, uniform
+from calox._ssa.compiled.recording import Run, commit_event, record_before, retire, run_in_lane
 
 _BATCH = 16_384  # events
-_FAN = 8  # reactions in a group, and groups in a section
+_BRANCHING = 8  # reactions in a group, and groups in a section
 
 # A batch starts with a total of this many units. It ends early if the total falls below the least,
 # or one reaction passes the most, of which a thousand still fit in 63 bits.
@@ -49,11 +48,11 @@ class Sums(NamedTuple):
     sections: Pointer
 
 
-def make_room(graph: Graph) -> tuple[Floats, Ints]:
-    """A thread's own copy of the values, and space for the sums."""
+def make_workspace(graph: DependencyGraph) -> tuple[DependencyGraph, Ints]:
+    """The graph with a thread's own copy of its values, and space for the sums."""
     # With room to spare at each end, so that no cache line is shared with another thread.
-    sums = np.zeros((5, len(graph.shapes) + _FAN**2), dtype=np.int64)[1:-1]
-    return np.pad(graph.values, 8)[8:-8], sums
+    sums = np.zeros((5, len(graph.forms) + _BRANCHING**2), dtype=np.int64)[1:-1]
+    return graph._replace(values=np.pad(graph.values, 8)[8:-8]), sums
 
 
 def advance(
@@ -61,47 +60,43 @@ def advance(
     active: int,
     budget: int,
     plan: Plan,
-    record: Record,
+    output: Ints,
     factor: Kernel,
-    graph: Graph,
-    values: Floats,
-    room: Ints,
-) -> tuple[int, int]:
+    graph: DependencyGraph,
+    workspace: Ints,
+) -> int:
     """Fire about `budget` events. Returns as `direct.advance` does."""
-    reactions = len(graph.shapes)
-    sums = Sums(pointer(room[0]), pointer(room[1]), pointer(room[2]))
-    while active and budget > 0:
-        run = run_in(work, 0, plan, record)
+    reactions, values = len(graph.forms), graph.values
+    sums = Sums(pointer(workspace[0]), pointer(workspace[1]), pointer(workspace[2]))
+    while active and budget > 0 and work[TIME] >= 0.0:
+        run = run_in_lane(work, 0, plan, output)
         for i in range(run.size):
-            values[reactions + i] = run.lane[(COUNTS + i) * STRIDE]
+            values[reactions + i] = run.lane[COUNTS + i * STRIDE]
         for k in range(plan.constants.shape[1]):
             values[reactions + run.size + k] = run.constants[k]
-        budget -= reactions + _fire_batch(run, graph, factor, values, sums)
-        status = settle(run)
-        if status == FAILED:
-            return active, 0
-        if status == FINISHED:
-            active = retire(work, 0, active, record)
-    return active, -1
+        budget -= reactions + _fire_batch(run, graph, factor, sums)
+        if commit_event(run) == FINISHED:
+            active = retire(work, 0, active)
+    return active
 
 
 @inlined
-def _fire_batch(run: Run, graph: Graph, factor: Kernel, values: Floats, sums: Sums) -> int:
-    """Fire events, and leave the last in the lane as a sweep would. Returns how many."""
-    reactions, size = len(graph.shapes), run.size
-    sections = -(-reactions // _FAN**2)
-    counts, amounts = pointer(values[reactions:]), pointer(graph.amounts)
-    changed, stale_factors, stale_rates = graph.changed, graph.stale_factors, graph.stale_rates
+def _fire_batch(run: Run, graph: DependencyGraph, factor: Kernel, sums: Sums) -> int:
+    """Fire events, and leave the last in the lane as a direct step would. Returns how many."""
+    reactions, size = len(graph.forms), run.size
+    sections = -(-reactions // _BRANCHING**2)
+    changes, factors, rates = graph.changes, graph.dependent_factors, graph.dependent_rates
+    counts, amounts = pointer(graph.values[reactions:]), pointer(changes.entries)
 
-    scale, total = _weigh_all(graph, factor, values, sums)
-    stream, time = load_stream(run.lane), run.lane[TIME * STRIDE]
-    run.lane[EARLIER * STRIDE] = time  # a bad rate shows only as a batch begins
-    fired, chosen, calm = 0, -1, True
-    while calm and fired < _BATCH:
+    scale, total = _sum_propensities(graph, factor, sums)
+    stream, time = load_stream(run.lane, 0), run.lane[TIME]
+    run.lane[PREVIOUS_TIME] = time  # a bad rate shows only as a batch begins
+    fired, chosen, go_on = 0, -1, True
+    while go_on and fired < _BATCH:
         fired += 1
         u, stream = uniform(stream)
         time -= log(u) * scale / total
-        if not time <= run.lane[DUE * STRIDE] and (
+        if not time <= run.lane[DUE] and (
             not time <= run.change[0] or record_before(run, time, counts, 0, 1) == FINISHED
         ):
             chosen = -1
@@ -109,58 +104,58 @@ def _fire_batch(run: Run, graph: Graph, factor: Kernel, values: Floats, sums: Su
 
         u, stream = uniform(stream)
         section, rest = _search(sums.sections, 0, sections, min(int(u * total), total - 1))
-        group, rest = _search(sums.groups, section * _FAN, _FAN, rest)
-        chosen, _ = _search(sums.reactions, group * _FAN, _FAN, rest)
+        group, rest = _search(sums.groups, section * _BRANCHING, _BRANCHING, rest)
+        chosen, _ = _search(sums.reactions, group * _BRANCHING, _BRANCHING, rest)
 
-        for k in range(changed.start[U(chosen)], changed.start[U(chosen + 1)]):
-            i = changed.items[k]
+        for k in range(changes.start[U(chosen)], changes.start[U(chosen + 1)]):
+            i = changes.columns[k]
             counts[i] += amounts[k]
-            calm &= (run.walls[i] <= counts[i]) & (counts[i] <= run.walls[size + i])
-        for k in range(stale_factors.start[U(chosen)], stale_factors.start[U(chosen + 1)]):
-            j = stale_factors.items[k]
-            factor(pointer(values), pointer(graph.operands[j]), graph.shapes[j], j)
-        for k in range(stale_rates.start[U(chosen)], stale_rates.start[U(chosen + 1)]):
-            j = stale_rates.items[k]
-            units = scale * _propensity(graph, values, j)
+            go_on &= (run.limits[i] <= counts[i]) & (counts[i] <= run.limits[size + i])
+        for k in range(factors.start[U(chosen)], factors.start[U(chosen + 1)]):
+            j = factors.columns[k]
+            factor(pointer(graph.values), pointer(graph.operands[j]), graph.forms[j], j)
+        for k in range(rates.start[U(chosen)], rates.start[U(chosen + 1)]):
+            j = rates.columns[k]
+            units = scale * _propensity(graph, j)
             if 0.0 <= units < _MOST:
                 total += _set_weight(sums, j, int(units))
             else:
-                calm = False
-        calm &= total >= _LEAST_TOTAL
+                go_on = False
+        go_on &= total >= _LEAST_TOTAL
 
     for i in range(size):
-        run.lane[(COUNTS + i) * STRIDE] = run.lane[(COUNTS + size + i) * STRIDE] = counts[i]
+        run.lane[COUNTS + i * STRIDE] = run.lane[COUNTS + (size + i) * STRIDE] = counts[i]
     if chosen >= 0:
-        for k in range(changed.start[chosen], changed.start[chosen + 1]):
-            run.lane[(COUNTS + size + changed.items[k]) * STRIDE] -= amounts[k]
-            if counts[changed.items[k]] < 0.0:
+        for k in range(changes.start[chosen], changes.start[chosen + 1]):
+            run.lane[COUNTS + (size + changes.columns[k]) * STRIDE] -= amounts[k]
+            if counts[changes.columns[k]] < 0.0:
                 time = -abs(time)
-    run.lane[TIME * STRIDE] = time
-    run.lane[EVENTS * STRIDE] += fired
-    for k in range(4):
-        run.lane[(STREAM + k) * STRIDE] = from_bits(stream[k])
+    run.lane[TIME] = time
+    run.lane[EVENTS] += fired
+    store_stream(run.lane, 0, stream)
     return fired
 
 
 @inlined
-def _weigh_all(graph: Graph, factor: Kernel, values: Floats, sums: Sums) -> tuple[float, int]:
+def _sum_propensities(graph: DependencyGraph, factor: Kernel, sums: Sums) -> tuple[float, int]:
     """Returns the units in a propensity of 1, or NaN if a rate is invalid, and their total."""
-    whole = 0.0
-    for j in range(len(graph.shapes)):
-        factor(pointer(values), pointer(graph.operands[j]), graph.shapes[j], j)
-        propensity = _propensity(graph, values, j)
-        whole += propensity if propensity >= 0.0 else np.nan
-    if not whole < np.inf:
+    in_all = 0.0
+    for j in range(len(graph.forms)):
+        factor(pointer(graph.values), pointer(graph.operands[j]), graph.forms[j], j)
+        propensity = _propensity(graph, j)
+        in_all += propensity if propensity >= 0.0 else np.nan
+    if not in_all < np.inf:
         return np.nan, 0
-    scale, total = min(_TOTAL / whole, 1e300), 0
-    for j in range(len(graph.shapes)):
-        _set_weight(sums, j, int(scale * _propensity(graph, values, j)))
+    scale, total = min(_TOTAL / in_all, 1e300), 0
+    for j in range(len(graph.forms)):
+        _set_weight(sums, j, int(scale * _propensity(graph, j)))
         total += sums.reactions[j]
     return scale, total
 
 
 @inlined
-def _propensity(graph: Graph, values: Floats, j: int) -> float:
+def _propensity(graph: DependencyGraph, j: int) -> float:
+    values = graph.values
     return values[j] * values[graph.first[j]] * values[graph.second[j]]  # type: ignore[no-any-return]
 
 
@@ -169,8 +164,8 @@ def _set_weight(sums: Sums, j: int, weight: int) -> int:
     """Returns by how much it rose."""
     rise: int = weight - sums.reactions[j]
     sums.reactions[j] = weight
-    sums.groups[j // _FAN] += rise
-    sums.sections[j // _FAN**2] += rise
+    sums.groups[j // _BRANCHING] += rise
+    sums.sections[j // _BRANCHING**2] += rise
     return rise
 
 

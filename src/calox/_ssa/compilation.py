@@ -1,4 +1,7 @@
-"""Compiles kernels with numba, through a disk cache that is never needed for a correct result."""
+"""Just-in-time compilation by numba, through a disk cache that a correct result never needs.
+
+A *kernel* is a function generated from a model. A *driver* is the hand-written loop that calls it.
+"""
 
 import contextlib
 import functools
@@ -11,47 +14,43 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 import platformdirs
-from numba.core.compiler_lock import global_compiler_lock
 
-from calox._ssa.compiled import primitives, streams
+from calox._ssa.compiled.numba_internals import DRIVER_OPTIONS, compiler_lock, setting
 
 _POINTER = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.int64(_POINTER, _POINTER, numba.int64, numba.int64)
+_IMPORTS = """\
+import numpy as np
+from calox._ssa.compiled.intrinsics import select
+from calox._ssa.compiled.memory_layout import DUE, PREVIOUS_TIME, TIME
+from calox._ssa.compiled.random_numbers import load_stream, log, next_bits, store_stream, to_uniform
+
+"""
 
 _compiled: dict[object, Any] = {}
 
 
-def _digest(*parts: bytes) -> str:
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:24]
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
 @functools.cache
-def _release() -> str:
-    """Names this code and this compiler. numba alone would miss a change in an inlined helper."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
-    target = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
-    return _digest(
-        *sources, repr((numba.__version__, np.__version__, sys.version, target)).encode()
-    )
+def _fingerprint() -> str:
+    """Names this code, compiler and processor. numba would miss a change in an inlined helper."""
+    paths = [Path(__file__), *sorted(Path(__file__).parent.glob("compiled/*.py"))]
+    target = [numba.__version__, np.__version__, sys.version, llvm.get_host_cpu_name()]
+    with contextlib.suppress(RuntimeError):  # LLVM cannot list them for every processor
+        target.append(llvm.get_host_cpu_features().flatten())
+    return _digest(repr([*map(Path.read_bytes, paths), target]))
 
 
-def _folder() -> Path:
+def _cache_folder() -> Path:
     root = os.environ.get("CALOX_CACHE_DIR") or platformdirs.user_cache_dir("calox")
-    return Path(root).absolute() / _release()
-
-
-@contextlib.contextmanager
-def _configured(setting: str, value: object) -> Iterator[None]:
-    """Change a setting of numba for a moment. The caller holds its compiler's lock."""
-    before = getattr(numba.config, setting)
-    setattr(numba.config, setting, value)
-    try:
-        yield
-    finally:
-        setattr(numba.config, setting, before)
+    return Path(root).absolute() / _fingerprint()
 
 
 def _with_cache(
@@ -59,14 +58,14 @@ def _with_cache(
 ) -> Any:
     """`build(True)` with numba's cache pointed at ours, or `build(False)` if that fails."""
     try:
-        _folder().mkdir(parents=True, exist_ok=True)
+        _cache_folder().mkdir(parents=True, exist_ok=True)
         prepare()
-        if os.access(_folder(), os.W_OK):  # else numba would write beside our sources
-            with _configured("CACHE_DIR", str(_folder())):
+        if os.access(_cache_folder(), os.W_OK):  # else numba would write beside our sources
+            with setting("CACHE_DIR", str(_cache_folder())):
                 return build(True)
     except Exception:  # a read-only disk, a full one or a damaged entry, each with its own error
         with contextlib.suppress(OSError):
-            for index in _folder().glob(f"*/{stem}.*.nbi"):
+            for index in _cache_folder().glob(f"*/{stem}.*.nbi"):
                 index.unlink()  # so that the next process makes the entry anew
     return build(False)
 
@@ -84,28 +83,37 @@ def _rare_collections() -> Iterator[None]:
 
 def _once(key: object, build: Callable[[], Any]) -> Any:
     if key not in _compiled:
-        with global_compiler_lock, _rare_collections():
-            if key not in _compiled:
-                _compiled[key] = build()
+        if numba.config.DISABLE_JIT:
+            raise RuntimeError(
+                "simulate runs only as compiled code, but NUMBA_DISABLE_JIT is set. Unset it, and "
+                "restart Python"
+            )
+        try:
+            with compiler_lock, _rare_collections():
+                if key not in _compiled:
+                    _compiled[key] = build()
+        except Exception as error:
+            raise RuntimeError(
+                f"numba {numba.__version__} could not compile the simulator, for the reason above. "
+                'If it is newer than calox, try pip install "numba<0.69"'
+            ) from error
     return _compiled[key]
 
 
-def generated(source: str) -> Any:
+def kernel(source: str) -> Any:
     """A C function pointer to the function ``kernel`` that `source` defines."""
 
     def build() -> Any:
-        module = types.ModuleType(f"calox_kernel_{_digest(source.encode())}")
-        for helpers in (primitives, streams):
-            vars(module).update({k: v for k, v in vars(helpers).items() if not k.startswith("_")})
+        module = types.ModuleType(f"calox_kernel_{_digest(source)}")
         sys.modules[module.__name__] = module  # numba imports it when loading from the cache
-        path = _folder() / f"{module.__name__}.py"
+        path = _cache_folder() / f"{module.__name__}.py"
         # numba caches only what has a file. The file is for that and for reading, and is never run.
-        exec(compile(source, str(path), "exec"), vars(module))
+        exec(compile(_IMPORTS + source, str(path), "exec"), vars(module))
 
         def publish() -> None:
             if not path.exists():
                 draft = path.with_suffix(f".{os.urandom(8).hex()}")
-                draft.write_text(source, encoding="utf-8")
+                draft.write_text(_IMPORTS + source, encoding="utf-8")
                 os.utime(draft, (1e9, 1e9))  # numba's stamp, the same whichever process wins
                 draft.replace(path)
 
@@ -118,13 +126,13 @@ def generated(source: str) -> Any:
 
 
 def driver(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
-    """A hand-written kernel, compiled for these arguments' types. One build serves every model."""
+    """A method's loop, compiled for these arguments' types. One build serves every model."""
 
     def jit(cache: bool) -> Any:
         signature = tuple(map(numba.typeof, arguments))
-        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+        options = {"nogil": True, "error_model": "numpy", **DRIVER_OPTIONS}
         # Its loops are short, so vectorising them would only slow down the compiler.
-        with _configured("LOOP_VECTORIZE", 0):
+        with setting("LOOP_VECTORIZE", 0):
             return numba.njit(signature, cache=cache, **options)(function)
 
     stem = function.__module__.rpartition(".")[2]

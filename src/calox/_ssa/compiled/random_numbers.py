@@ -1,4 +1,4 @@
-"""Random numbers for compiled code: a stream for each run, and no branch in the hot ones.
+"""The random number generator (xoshiro256++), with a stream for each run, and uniform variates.
 
 numba's own generators cannot be vectorised, and neither can a call to the C library's logarithm.
 """
@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from calox._ssa.compiled.layout import STREAM, STRIDE
-from calox._ssa.compiled.primitives import Pointer, fma, from_bits, inlined, to_bits
+from calox._ssa.compiled.intrinsics import Pointer, fma, from_bits, inlined, to_bits
+from calox._ssa.compiled.memory_layout import STREAM, STRIDE
 
 Bits: TypeAlias = np.uint64
 State: TypeAlias = tuple[Bits, Bits, Bits, Bits]
@@ -66,14 +66,22 @@ def uniform(state: State) -> tuple[float, State]:
 
 
 @inlined
-def load_stream(lane: Pointer) -> State:
+def load_stream(work: Pointer, lane: int) -> State:
     """The state that a lane holds."""
+    first = STREAM + lane
     return (
-        to_bits(lane[STREAM * STRIDE]),
-        to_bits(lane[(STREAM + 1) * STRIDE]),
-        to_bits(lane[(STREAM + 2) * STRIDE]),
-        to_bits(lane[(STREAM + 3) * STRIDE]),
+        to_bits(work[first]),
+        to_bits(work[first + STRIDE]),
+        to_bits(work[first + 2 * STRIDE]),
+        to_bits(work[first + 3 * STRIDE]),
     )
+
+
+@inlined
+def store_stream(work: Pointer, lane: int, state: State) -> None:
+    """Leave a state in a lane."""
+    for k in range(4):
+        work[STREAM + k * STRIDE + lane] = from_bits(state[k])
 
 
 @inlined

@@ -1,5 +1,7 @@
-"""The public entry to the simulator."""
+"""`simulate`: exact samples of the master equation, by the stochastic simulation algorithm."""
 
+import contextlib
+import functools
 import math
 import secrets
 from collections.abc import Sequence
@@ -9,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calox._errors import Floats, ModelError, check_integer, check_times, check_volume, unknown_name
+from calox._machine import free_memory
 from calox._model import (
     Network,
     check_model,
@@ -19,14 +22,15 @@ from calox._model import (
     stages,
 )
 from calox._ssa.blocks import Job
-from calox._ssa.choice import choose_method
-from calox._ssa.compiled.layout import Ints, Plan
-from calox._ssa.guards import Watch, allocate_record
-from calox._ssa.program import write_program
+from calox._ssa.code_generation import generate_code
+from calox._ssa.compiled.memory_layout import Ints, Plan
+from calox._ssa.explosion import ExplosionCheck
+from calox._ssa.invalid_events import check_events
+from calox._ssa.method_selection import choose_method
+from calox._ssa.parallel import run_all
 from calox._ssa.runs import Runs
+from calox._ssa.stopping import is_stopped, stopping_limits
 from calox._ssa.visited_states import visited_states
-from calox._ssa.walls import beyond, read_walls
-from calox._ssa.workers import run_all
 
 _METHODS = ("auto", "direct", "leap", "sparse")
 
@@ -103,22 +107,37 @@ def simulate(
             "with Dask, pass client.get_executor()"
         )
     require_events(model)
-    walls = read_walls(until, model, volume)
+    limits = stopping_limits(until, model, volume)
     start, schedule = _in_counts(model, volume, times[-1])
-    record = allocate_record(runs, len(times), len(start))
+    counts = _allocate_output(runs, len(times), len(start))
     parts = list(stages(model))
     if method == "auto":
         method = choose_method(parts, volume, runs)
 
-    if beyond(walls, start):
-        record.counts[:], record.stopped[:] = start, 0.0
+    if is_stopped(limits, start):
+        counts[:], events, stopped = start, np.zeros(runs, dtype=np.int64), np.zeros(runs)
     else:
-        program = write_program([stage.model for stage in parts], volume, method, walls)
-        job = Job(program, Plan(times, schedule, program.constants, walls), start, seed, method)
-        run_all(job, record, Watch(parts, volume, job), workers, executor, progress)
-    result = Runs(model, volume, times, record.counts, record.events, seed, method, record.stopped)
+        code = generate_code([stage.model for stage in parts], volume, method, limits)
+        plan = Plan(times, schedule, np.ascontiguousarray(code.constants), limits)
+        job = Job(code, plan, start, seed, method)
+        checks = functools.partial(check_events, parts, volume), ExplosionCheck(parts, volume, job)
+        events, stopped = run_all(job, counts, checks, workers, executor, progress)
+    result = Runs(model, volume, times, counts, events, seed, method, stopped)
     check_reactants(visited_states(parts, start, result), volume)
     return result
+
+
+def _allocate_output(runs: int, times: int, species: int) -> Ints:
+    """Zeros for the counts, or an error with their size if memory could not hold them."""
+    needed, free = 8 * runs * (times * species + 2), free_memory()
+    if needed <= free:
+        with contextlib.suppress(MemoryError):
+            return np.zeros((runs, times, species), dtype=np.int64)
+    raise ModelError(
+        f"the output of {runs:,} runs × {times:,} times × {species} species needs "
+        f"{needed / 1e9:,.1f} GB of memory, more than can be had (at most {free / 1e9:,.1f} GB); "
+        "ask for fewer runs or times"
+    )
 
 
 def _in_counts(model: Network, volume: float, duration: float) -> tuple[Ints, Floats]:
