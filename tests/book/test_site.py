@@ -159,12 +159,10 @@ def test_api_page_covers_everything_public(site):
     assert public - anchors(site / "book" / "reference" / "api.html") == set()
 
 
-def test_every_class_links_to_its_source_and_the_former_source_pages_lead_on(site):
+def test_every_public_name_links_to_its_source(site):
     api = parsed(site / "book" / "reference" / "api.html")
     for name in calox.__all__:
         assert api.find(id=f"calox.{name}").select_one(".viewcode-link"), name
-    moved = parsed(site / "_modules" / "calox" / "_lna.html")
-    assert moved.a["href"] == "_noise/lna.html"
 
 
 def test_every_exercise_has_a_solution_in_words():

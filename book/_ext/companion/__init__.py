@@ -8,11 +8,11 @@ from companion import (
     layout,
     live_figures,
     moving_gaussian,
+    redirects,
     scaffolding,
-    sources,
 )
 
-PARTS = (execution, layout, scaffolding, downloads, colophon, sources)
+PARTS = (execution, layout, scaffolding, downloads, colophon, redirects)
 LIVE_FIGURES = (live_figures, explorer, moving_gaussian)
 
 
