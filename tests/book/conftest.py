@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import sync_playwright
 
-from companion import browser
 from companion.pages import ROOT
+from tests.book import browser
 
 
 def unavailable(reason):
@@ -16,7 +16,7 @@ def unavailable(reason):
 
 @pytest.fixture(scope="session")
 def site():
-    """The folder of the built book. CALOX_SITE names another, such as a preview's."""
+    """The folder of the built book. CALOX_SITE names another."""
     folder = Path(os.environ.get("CALOX_SITE", ROOT / "_build" / "html"))
     if not (folder / "index.html").exists():
         unavailable("The book is not built. Run `make book`, or `make test`, which builds it.")

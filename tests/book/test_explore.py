@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 import calox
 from calox.plotting import COLORS
-from companion import browser
+from tests.book import browser
 
 PAGE = "book/explore.html"
 PATIENCE = 60_000  # milliseconds; it bounds a wait, and measures nothing

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal, stats
 
 import calox
-from companion import browser
+from tests.book import browser
 
 SEED = 1
 VOLUME, RUNS, SEGMENTS, BANDS = 100, 32, 20, 7

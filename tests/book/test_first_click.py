@@ -16,7 +16,6 @@ import pytest
 import yaml
 from bs4 import BeautifulSoup
 
-from companion import excerpt
 from companion.pages import ROOT, named
 from companion.pictures import figures
 
@@ -66,10 +65,18 @@ def github(tmp_path, monkeypatch):
     return remote
 
 
-def build(folder):
-    site, succeeded = excerpt.build([PAGE], folder / "book")
-    assert succeeded
-    return site
+def build(tmp_path):
+    """The front page alone, so that no other chapter need run. Its links to them only warn."""
+    folder = tmp_path / "front-page"
+    (folder / "book").mkdir(parents=True)
+    (folder / "_toc.yml").write_text(f"format: jb-book\nroot: {PAGE.docname}\n", "utf-8")
+    for name in ("_config.yml", "book/references.bib", f"{PAGE.docname}.md"):
+        shutil.copy(ROOT / name, folder / name)
+    for name in ("book/_ext", "book/_static"):
+        (folder / name).symlink_to(ROOT / name)
+    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+    subprocess.run([*command, "build", folder, "-q"], check=True)
+    return folder / "_build" / "html"
 
 
 def publish_notebooks(site, runner):

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from scipy import stats
 
 from calox.plotting import COLORS
-from companion import browser
+from tests.book import browser
 
 PAGE = "book/van-kampen.html"
 SCREENS = {

@@ -13,11 +13,11 @@ from playwright.sync_api import expect
 
 import calox
 from calox import plotting
-from companion import browser
 from companion.colophon import seeds
 from companion.notebooks import code_outputs
 from companion.pages import chapters, pages
 from companion.repository import find_repository
+from tests.book import browser
 
 INSPECT = Path(__file__).with_name("inspect.js").read_text(encoding="utf-8")
 SETTLED = """async () => {

@@ -15,7 +15,7 @@ from sphinx.util import logging
 from sphinx.util.docutils import SphinxRole
 
 from companion import kernels, records
-from companion.pages import ROOT, Page, has_cells, pages
+from companion.pages import ROOT, Page, chapters
 from companion.plain import Quotes, UnsupportedMarkup
 
 logger = logging.getLogger(__name__)
@@ -27,16 +27,14 @@ class ChapterFailed(SphinxError):
 
 def run_chapters(app, env, added, changed, removed):
     """Returns the pages whose results, or whose machinery, changed since they were last read."""
-    sources = {page: Path(env.doc2path(page.docname)) for page in pages()}
-    texts = {page: path.read_text("utf-8") for page, path in sources.items() if path.exists()}
-    chapters = {page: text for page, text in texts.items() if has_cells(text)}
-    by_name = {page.name: text for page, text in chapters.items()}
+    found = [page for page in chapters() if page.docname in env.found_docs]
+    by_name = {page.name: page.text for page in found}
     if failed := kernels.run_stale(by_name, lambda news: logger.info("%s", news)):
         raise ChapterFailed(f"{', '.join(failed)}: the reason is given above")
 
     machinery = records.digest(ROOT / "src" / "calox", Path(__file__).parent)
     stamps = dict.fromkeys(env.found_docs, (machinery,))
-    for page in chapters:
+    for page in found:
         record = records.load(page.name)
         stamps[page.docname] = (machinery, record.key, record.seconds)
     previous, env.stamps = getattr(env, "stamps", {}), stamps

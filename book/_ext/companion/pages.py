@@ -45,11 +45,7 @@ class Page:
 
     @property
     def is_chapter(self):
-        return has_cells(self.text)
-
-
-def has_cells(text):
-    return bool(re.search(r"^```+\{code-cell\}", text, re.M))
+        return bool(re.search(r"^```+\{code-cell\}", self.text, re.M))
 
 
 def pages():
