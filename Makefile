@@ -30,14 +30,14 @@ lint: $(HAS)-book $(HAS)-lint
 
 format: $(HAS)-book $(HAS)-lint
 	$(if $(CHAPTERS),,$(BIN)/ruff format --exclude book/notebooks .)
-	$(BIN)/python book/_ext/tidy.py $(CHAPTERS)
+	$(BIN)/python book/_ext/format_cells.py $(CHAPTERS)
 
 notebooks: $(HAS)-book
-	$(BIN)/python book/_ext/refresh.py $(CHAPTERS) $(ARGS)
+	$(BIN)/python book/_ext/update_notebooks.py $(CHAPTERS) $(ARGS)
 
 # The README's picture is the first figure of the front page.
 figure: $(HAS)-book
-	$(BIN)/python book/_ext/refresh.py index $(ARGS)
+	$(BIN)/python book/_ext/update_notebooks.py index $(ARGS)
 
 # Readers work on copies, since JupyterLab's autosave would overwrite nbval's references.
 lab: $(HAS)-lab

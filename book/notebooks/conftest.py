@@ -3,7 +3,7 @@
 import nbval.kernel
 import pytest
 
-from companion.kernels import ENVIRONMENT
+from companion.execution import ENVIRONMENT
 
 start_once = nbval.kernel.start_new_kernel
 

@@ -10,9 +10,9 @@ import pytest
 from bs4 import BeautifulSoup
 from sphinx.errors import ConfigError
 
-from companion import installation
-from companion.downloads import installation_cell
-from companion.notebooks import code_outputs
+from companion import install_cell
+from companion.launch_buttons import installation_cell
+from companion.notebook_export import code_outputs
 from companion.pages import ROOT
 from companion.repository import Repository, find_repository, git_address
 
@@ -177,7 +177,7 @@ def test_notebooks_install_from_the_address_chosen_or_else_the_repository(
 def test_a_site_that_is_hosted_elsewhere_does_not_give_away_the_path_of_the_clone(monkeypatch):
     monkeypatch.delenv("CALOX_GIT_URL", raising=False)
     monkeypatch.setenv("CALOX_SITE_URL", "https://example.org/book")
-    assert installation_cell(None) == installation.from_clone()
+    assert installation_cell(None) == install_cell.from_clone()
 
 
 def test_an_address_that_pip_cannot_use_is_refused():

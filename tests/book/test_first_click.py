@@ -16,8 +16,8 @@ import pytest
 import yaml
 from bs4 import BeautifulSoup
 
+from companion.notebook_images import figures
 from companion.pages import ROOT, named
-from companion.pictures import figures
 
 pytestmark = pytest.mark.install
 

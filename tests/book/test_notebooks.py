@@ -14,9 +14,9 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from PIL import Image, ImageColor
 
 import calox
-from companion.notebooks import as_notebook, code_outputs
+from companion.notebook_export import as_notebook, code_outputs
+from companion.notebook_images import first_figure, settle_figures
 from companion.pages import README_FIGURE, ROOT, Page, chapters, named, pages
-from companion.pictures import first_figure, settle_figures
 
 each_chapter = pytest.mark.parametrize("page", chapters(), ids=lambda page: page.name)
 INLINE = "module://matplotlib_inline.backend_inline"

@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 import calox
 from calox import plotting
 from companion.colophon import seeds
-from companion.notebooks import code_outputs
+from companion.notebook_export import code_outputs
 from companion.pages import chapters, pages
 from companion.repository import find_repository
 from tests.book import browser

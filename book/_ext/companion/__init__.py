@@ -1,19 +1,19 @@
 """The book's Sphinx extension: what Jupyter Book does not do by itself."""
 
 from companion import (
+    cached_outputs,
     colophon,
-    downloads,
-    execution,
+    doctree_transforms,
     explorer,
-    layout,
-    live_figures,
+    hide_checks,
+    interactive_figures,
+    launch_buttons,
     moving_gaussian,
     redirects,
-    scaffolding,
 )
 
-PARTS = (execution, layout, scaffolding, downloads, colophon, redirects)
-LIVE_FIGURES = (live_figures, explorer, moving_gaussian)
+PARTS = (cached_outputs, doctree_transforms, hide_checks, launch_buttons, colophon, redirects)
+LIVE_FIGURES = (interactive_figures, explorer, moving_gaussian)
 
 
 def setup(app):

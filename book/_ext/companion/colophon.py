@@ -8,11 +8,11 @@ from importlib import metadata
 from docutils import nodes
 from sphinx.util.docutils import SphinxDirective
 
-from companion import records
+from companion import execution_cache
 from companion.pages import chapters
 from companion.repository import find_repository, git
 
-PACKAGES = ("calox", *records.LIBRARIES, "jupyter-book", "sphinx", "myst-nb", "jupytext")
+PACKAGES = ("calox", *execution_cache.LIBRARIES, "jupyter-book", "sphinx", "myst-nb", "jupytext")
 SEED = re.compile(r"(?:\b\w*(?:seed|SEED)\w* ?= ?|default_rng\()(\d[\d_]*)")
 
 
@@ -53,7 +53,7 @@ def package_rows(env):
 def chapter_rows(env):
     yield "Chapter", "Seeds", "Seconds", "Memory (GB)"
     for page in chapters():
-        if run := records.load(page.name):
+        if run := execution_cache.load(page.name):
             title, listed = env.titles[page.docname].astext(), ", ".join(map(str, seeds(page.text)))
             yield title, listed or "none", f"{run.seconds:.0f}", f"{run.memory / 1e9:.2f}"
 

@@ -1,104 +1,136 @@
-"""How the chapters' results reach their pages, and when a page is read again.
+"""Runs chapters in Jupyter kernels, side by side where cores and memory allow."""
 
-`kernels` runs the chapters before Sphinx reads any page, and `records` keeps what they produced.
-"""
-
+import asyncio
+import json
+import os
 import re
-from logging import getLogger
-from pathlib import Path
+import sys
+import tempfile
+import time
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager
+from importlib import import_module
 
-import myst_nb.sphinx_
-from docutils import nodes
-from myst_nb.core.execute import NotebookClientBase
-from sphinx.errors import SphinxError
-from sphinx.util import logging
-from sphinx.util.docutils import SphinxRole
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
+from nbformat.v4 import new_code_cell, new_notebook
 
-from companion import kernels, records
-from companion.pages import ROOT, Page, chapters
-from companion.plain import Quotes, UnsupportedMarkup
+from calox._machine import free_memory, usable_cores
+from companion import execution_cache
 
-logger = logging.getLogger(__name__)
+CHAPTER_MEMORY = 10**9  # what a chapter may need; the colophon shows what each one took
+CELL_SECONDS = 1800
+# Threads of the linear algebra library gain these chapters nothing, and spin while they wait.
+ENVIRONMENT = {"CALOX_PROGRESS": "0", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
-
-class ChapterFailed(SphinxError):
-    category = "A chapter failed"
-
-
-def run_chapters(app, env, added, changed, removed):
-    """Returns the pages whose results, or whose machinery, changed since they were last read."""
-    found = [page for page in chapters() if page.docname in env.found_docs]
-    by_name = {page.name: page.text for page in found}
-    if failed := kernels.run_stale(by_name, lambda news: logger.info("%s", news)):
-        raise ChapterFailed(f"{', '.join(failed)}: the reason is given above")
-
-    machinery = records.digest(ROOT / "src" / "calox", Path(__file__).parent)
-    stamps = dict.fromkeys(env.found_docs, (machinery,))
-    for page in found:
-        record = records.load(page.name)
-        stamps[page.docname] = (machinery, record.key, record.seconds)
-    previous, env.stamps = getattr(env, "stamps", {}), stamps
-    return sorted(docname for docname in stamps if stamps[docname] != previous.get(docname))
+QUOTE = "(lambda v: print(v._repr_latex_() if hasattr(v, '_repr_latex_') else v, end=''))(({}))"
+DATA = "print(__import__('json').dumps({}, default=lambda array: array.tolist()))"
+PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+PEAK_UNIT = 1 if sys.platform == "darwin" else 1024
+COLOUR_CODES = re.compile(r"\x1b\[[\d;]*m")
 
 
-class Replay(NotebookClientBase):
-    """Gives MyST-NB the recorded outputs of a chapter, in place of a kernel."""
-
-    def __init__(self, notebook, source, config, logger, read_format=None):
-        super().__init__(notebook, Path(source), config, logger)
-
-    def start_client(self):
-        cells = [cell for cell in self.notebook.cells if cell.cell_type == "code"]
-        if cells:
-            for cell, outputs in zip(cells, records.load(self.path.stem).outputs, strict=True):
-                cell.outputs = outputs
-        self.notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
+def side_by_side() -> int:
+    """How many chapters this machine can run at once."""
+    return max(1, min(usable_cores(), free_memory() // CHAPTER_MEMORY))
 
 
-class Eval(SphinxRole):
-    """``{eval}`expression```: its value as prose, in which ``$...$`` is mathematics."""
+def run_stale(chapters: Mapping[str, str], say: Callable[[str], None]) -> list[str]:
+    """Bring up to date the record of each chapter, given as name: text. Returns those that fail."""
+    stale = {
+        name: text for name, text in chapters.items() if not execution_cache.is_current(name, text)
+    }
+    if not stale:
+        return []
+    # Matplotlib announces its first search for fonts, which must not land in a chapter.
+    import_module("matplotlib.font_manager")
+    at_once = min(side_by_side(), len(stale))
+    say(f"Chapters to run: {len(stale)}, {at_once} at a time")
+    return asyncio.run(run_all(stale, at_once, say))
 
-    def run(self):
-        if "quotes" not in self.env.temp_data:
-            record = records.load(Page(self.env.docname).name)
-            self.env.temp_data["quotes"] = Quotes(record.quoted if record else [])
+
+async def run_all(
+    chapters: Mapping[str, str], at_once: int, say: Callable[[str], None]
+) -> list[str]:
+    # The later chapters take longer, and should not be left to run alone at the end.
+    waiting, failed = list(chapters), []
+
+    async def work() -> None:
+        while waiting:
+            name = waiting.pop()
+            try:
+                record = await run(chapters[name])
+            except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
+                if asyncio.current_task().cancelling():  # nbclient takes Ctrl-C for a dead kernel
+                    raise asyncio.CancelledError from None
+                failed.append(name)
+                say(f"{name} failed. {explain(error)}")
+            else:
+                execution_cache.save(name, record)
+                say(f"{name}: {record.seconds:.0f} s, {record.memory / 1e9:.2f} GB")
+
+    async with asyncio.TaskGroup() as group:
+        for _ in range(at_once):
+            group.create_task(work())
+    return failed
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, DeadKernelError):
+        free = free_memory() / 1e9
+        return f"Its kernel died, perhaps for want of memory: {free:.1f} GB is free."
+    return COLOUR_CODES.sub("", str(error))
+
+
+async def run(text: str) -> execution_cache.Record:
+    """Run a page's cells, and evaluate each expression at its place between them."""
+    key, began = execution_cache.key_of(text), time.perf_counter()
+    outputs, quoted, data = [], [], {}
+    async with kernel() as client:
+        for kind, source in execution_cache.steps(text):
+            if kind == "cell":
+                outputs.append(await execute(client, source, store_history=True))
+            elif kind == "quote":
+                quoted.append([source, await printed(client, QUOTE.format(source))])
+            else:
+                data[source] = json.loads(await printed(client, DATA.format(source)))
+        memory = PEAK_UNIT * int(await printed(client, PEAK))
+    return execution_cache.Record(key, outputs, quoted, data, time.perf_counter() - began, memory)
+
+
+@asynccontextmanager
+async def kernel() -> AsyncIterator[NotebookClient]:
+    """A kernel of this very Python, whatever others are installed, in a folder of its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        # Sockets in that folder, since kernels that start together could pick the same port.
+        manager = AsyncKernelManager(
+            kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
+            transport="ipc",
+            ip=os.path.join(folder, ".kernel"),
+        )
+        client = NotebookClient(new_notebook(), km=manager, timeout=CELL_SECONDS)
+        environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
         try:
-            text = self.env.temp_data["quotes"].next_value(self.text)
-        except UnsupportedMarkup as error:
-            logger.warning("%s", error, location=self.get_location())
-            text = "?"
-        parts = re.split(r"\$([^$]+)\$", text)
-        return [
-            nodes.math(part, part) if index % 2 else nodes.Text(part)
-            for index, part in enumerate(parts)
-        ], []
+            await client.async_start_new_kernel(cwd=folder, env=environment | ENVIRONMENT)
+            await client.async_start_new_kernel_client()
+            yield client
+        finally:
+            if client.kc:
+                client.kc.stop_channels()
+            if manager.has_kernel:
+                await manager.shutdown_kernel(now=True)
 
 
-def pending_warnings():
-    """Sphinx holds warnings back, in a buffer, until it has read every page."""
-    handlers = getLogger(logging.NAMESPACE).handlers
-    return sum(len(getattr(handler, "buffer", ())) for handler in handlers)
+async def execute(client: NotebookClient, source: str, store_history: bool) -> list:
+    cell = new_code_cell(source)
+    client.nb.cells.append(cell)
+    await client.async_execute_cell(cell, len(client.nb.cells) - 1, store_history=store_history)
+    return cell.outputs
 
 
-def count_warnings(app, docname, source):
-    app.env.temp_data["warnings_before"] = pending_warnings()
-
-
-def reread_after_a_warning(app, doctree):
-    """Otherwise a second build would take the page from its cache, and pass."""
-    if pending_warnings() > app.env.temp_data.get("warnings_before", 0):
-        app.env.note_reread()
-
-
-def write_every_page(app, env):
-    """Writing is cheap, and links depend on other pages and on the repository."""
-    return sorted(env.found_docs)
-
-
-def setup(app):
-    myst_nb.sphinx_.create_client = Replay  # MyST-NB has no setting for a client of one's own
-    app.connect("builder-inited", lambda app: app.add_role("eval", Eval(), override=True), 900)
-    app.connect("env-get-outdated", run_chapters)
-    app.connect("source-read", count_warnings)
-    app.connect("doctree-read", reread_after_a_warning, priority=900)
-    app.connect("env-updated", write_every_page)
+async def printed(client: NotebookClient, source: str) -> str:
+    outputs = await execute(client, source, store_history=False)
+    text = "".join(output.text for output in outputs if output.get("name") == "stdout")
+    return text.replace(r"$\displaystyle ", "$")

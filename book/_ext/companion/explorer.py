@@ -4,8 +4,8 @@ from docutils import nodes
 from sphinx.application import Sphinx
 
 import calox
-from companion import javascript
-from companion.live_figures import LiveFigure
+from companion import javascript_codegen
+from companion.interactive_figures import LiveFigure
 
 
 class Explorer(LiveFigure):
@@ -33,10 +33,10 @@ class Explorer(LiveFigure):
             "deviations": DEVIATIONS,
         }
         networks = {
-            scheme: javascript.network(calox.goldbeter(scheme), control="beta")
+            scheme: javascript_codegen.network(calox.goldbeter(scheme), control="beta")
             for scheme in data["tables"]
         }
-        return self.figure(data | rule, networks=javascript.object_literal(networks))
+        return self.figure(data | rule, networks=javascript_codegen.object_literal(networks))
 
 
 def setup(app: Sphinx) -> None:

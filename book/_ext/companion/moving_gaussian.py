@@ -3,7 +3,7 @@
 from docutils import nodes
 from sphinx.application import Sphinx
 
-from companion.live_figures import LiveFigure
+from companion.interactive_figures import LiveFigure
 
 
 class MovingGaussian(LiveFigure):

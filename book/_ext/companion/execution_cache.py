@@ -10,8 +10,8 @@ from pathlib import Path
 import jupytext
 import nbformat
 
+from companion.myst_to_markdown import INLINE
 from companion.pages import ROOT
-from companion.plain import INLINE
 
 FOLDER = ROOT / "_build" / "chapters"
 LIBRARIES = ("numpy", "scipy", "sympy", "numba", "matplotlib", "python-libsbml", "xarray")
@@ -57,7 +57,7 @@ def digest(*folders_and_files: Path) -> str:
 
 def key_of(text: str) -> str:
     """Names all that a page's results depend on. Its other prose is no part of that."""
-    machinery = digest(ROOT / "src" / "calox", Path(__file__).with_name("kernels.py"))
+    machinery = digest(ROOT / "src" / "calox", Path(__file__).with_name("execution.py"))
     return hashlib.sha256(json.dumps([machinery, steps(text)]).encode()).hexdigest()
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 import nbformat
 from sphinx.util import logging
 
-from companion import installation, records
-from companion.notebooks import as_notebook
+from companion import execution_cache, install_cell
+from companion.myst_to_markdown import UnsupportedMarkup
+from companion.notebook_export import as_notebook
 from companion.pages import ROOT, Page
-from companion.plain import UnsupportedMarkup
 from companion.repository import find_repository, git_address, site_address
 
 logger = logging.getLogger(__name__)
@@ -16,13 +16,13 @@ logger = logging.getLogger(__name__)
 
 def installation_cell(repository):
     if url := git_address(repository):
-        return installation.from_git(url)
+        return install_cell.from_git(url)
     # The path of this clone is of use only to those who read the site on this machine.
-    return installation.from_clone(None if site_address() else ROOT)
+    return install_cell.from_clone(None if site_address() else ROOT)
 
 
 def write_notebook(app, page, repository):
-    record, install = records.load(page.name), installation_cell(repository)
+    record, install = execution_cache.load(page.name), installation_cell(repository)
     path = Path(app.outdir) / page.download
     path.parent.mkdir(exist_ok=True)
     path.unlink(missing_ok=True)

@@ -9,7 +9,7 @@ import time
 import psutil
 import pytest
 
-from companion import kernels, records
+from companion import execution, execution_cache
 from companion.pages import ROOT
 
 
@@ -22,7 +22,7 @@ def chapter(*parts):
 
 @pytest.fixture(autouse=True)
 def _own_records(tmp_path, monkeypatch):
-    monkeypatch.setattr(records, "FOLDER", tmp_path / "records")
+    monkeypatch.setattr(execution_cache, "FOLDER", tmp_path / "records")
 
 
 @pytest.mark.parametrize(
@@ -30,31 +30,33 @@ def _own_records(tmp_path, monkeypatch):
     [(1, 60, 1), (64, 1.8, 1), (2, 0.5, 1), (2, 60, 2), (8, 3, 3)],
 )
 def test_as_many_run_at_once_as_cores_and_memory_allow(monkeypatch, cores, gigabytes, at_once):
-    monkeypatch.setattr(kernels, "usable_cores", lambda: cores)
-    monkeypatch.setattr(kernels, "free_memory", lambda: int(gigabytes * 1e9))
-    assert kernels.side_by_side() == at_once
+    monkeypatch.setattr(execution, "usable_cores", lambda: cores)
+    monkeypatch.setattr(execution, "free_memory", lambda: int(gigabytes * 1e9))
+    assert execution.side_by_side() == at_once
 
 
 def test_two_chapters_that_wait_for_each_other_both_finish(tmp_path, monkeypatch):
-    monkeypatch.setattr(kernels, "side_by_side", lambda: 2)
-    monkeypatch.setattr(kernels, "CELL_SECONDS", 120)
+    monkeypatch.setattr(execution, "side_by_side", lambda: 2)
+    monkeypatch.setattr(execution, "CELL_SECONDS", 120)
     os.mkfifo(pipe := tmp_path / "pipe")
     chapters = {
         "writer": chapter(f"with open({str(pipe)!r}, 'w') as pipe: pipe.write('hello')"),
         "reader": chapter(f"print(open({str(pipe)!r}).read(), end='')"),
     }
-    assert kernels.run_stale(chapters, print) == []
-    assert records.load("reader").outputs[0][0].text == "hello"
+    assert execution.run_stale(chapters, print) == []
+    assert execution_cache.load("reader").outputs[0][0].text == "hello"
 
 
 def test_prose_quotes_the_value_at_its_own_place_and_a_damaged_record_is_made_anew():
     text = chapter("x = 1", "First {eval}`x`.", "x = 2", "Then {eval}`x`, not `` {eval}`y` ``.")
-    records.FOLDER.mkdir()
-    (records.FOLDER / "page.json").write_text('{"key": "cut sho')
-    assert kernels.run_stale({"page": text}, print) == []
-    assert records.load("page").quoted == [["x", "1"], ["x", "2"]]
-    assert records.is_current("page", text.replace("Then", "And then"))
-    assert not records.is_current("page", text.replace("First {eval}`x`", "First {eval}`-x`"))
+    execution_cache.FOLDER.mkdir()
+    (execution_cache.FOLDER / "page.json").write_text('{"key": "cut sho')
+    assert execution.run_stale({"page": text}, print) == []
+    assert execution_cache.load("page").quoted == [["x", "1"], ["x", "2"]]
+    assert execution_cache.is_current("page", text.replace("Then", "And then"))
+    assert not execution_cache.is_current(
+        "page", text.replace("First {eval}`x`", "First {eval}`-x`")
+    )
 
 
 def test_each_failure_is_explained_and_spares_the_other_chapters():
@@ -64,10 +66,10 @@ def test_each_failure_is_explained_and_spares_the_other_chapters():
         "killed": chapter("import os; os.kill(os.getpid(), 9)"),
     }
     news = []
-    assert set(kernels.run_stale(chapters, news.append)) == {"misquoted", "killed"}
+    assert set(execution.run_stale(chapters, news.append)) == {"misquoted", "killed"}
     assert "name 'misspelt' is not defined" in "".join(news)
     assert "killed failed. Its kernel died, perhaps for want of memory" in "".join(news)
-    assert [name for name in chapters if records.load(name)] == ["sound"]
+    assert [name for name in chapters if execution_cache.load(name)] == ["sound"]
 
 
 def test_ctrl_c_ends_the_run_and_its_kernels(tmp_path):
@@ -76,7 +78,8 @@ def test_ctrl_c_ends_the_run_and_its_kernels(tmp_path):
     text = chapter(f"import time; open({str(started)!r}, 'w').close(); time.sleep(3600)")
     code = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        f"from companion import kernels; kernels.run_stale(dict.fromkeys('abcd', {text!r}), print)"
+        "from companion import execution\n"
+        f"execution.run_stale(dict.fromkeys('abcd', {text!r}), print)"
     )
     options = {"cwd": ROOT / "book" / "_ext", "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", code], **options) as build:

@@ -9,7 +9,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
-from companion import records
+from companion import execution_cache
 from companion.pages import Page
 
 SHARED_FILES = ("live-figures.css", "canvas-plot.js")
@@ -35,7 +35,7 @@ class LiveFigure(SphinxDirective):
     static_files: ClassVar[tuple[str, ...]]  # in book/_static, in the order in which they run
 
     def variable(self) -> dict[str, Any]:
-        return records.load(Page(self.env.docname).name).data[self.arguments[0]]
+        return execution_cache.load(Page(self.env.docname).name).data[self.arguments[0]]
 
     def figure(self, data: dict[str, Any], **fields: str) -> list[nodes.Node]:
         """The template, filled in with the data as JSON, the book's colours and `fields`."""

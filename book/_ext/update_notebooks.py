@@ -5,13 +5,13 @@ import sys
 
 import nbformat
 
-from companion import kernels, pages, records
-from companion.notebooks import as_notebook
-from companion.pictures import first_figure, settle_figures
+from companion import execution, execution_cache, pages
+from companion.notebook_export import as_notebook
+from companion.notebook_images import first_figure, settle_figures
 
 
 def refresh(page, redraw):
-    record = records.load(page.name)
+    record = execution_cache.load(page.name)
     notebook, earlier = as_notebook(page, record.quoted, record.outputs), None
     if page.reference.exists() and not redraw:
         earlier = nbformat.read(page.reference, as_version=4)
@@ -30,7 +30,7 @@ def main():
     options = parser.parse_args()
     chosen = pages.named(options.names) or pages.chapters()
     chapters = {page.name: page.text for page in chosen if page.is_chapter}
-    if failed := kernels.run_stale(chapters, print):
+    if failed := execution.run_stale(chapters, print):
         sys.exit(f"No notebook was changed, because of {', '.join(failed)}.")
     for page in chosen:
         if page.is_chapter:

@@ -6,9 +6,9 @@ import jupytext
 import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from companion import installation
-from companion.plain import PlainMarkdown
-from companion.records import caption
+from companion import install_cell
+from companion.execution_cache import caption
+from companion.myst_to_markdown import PlainMarkdown
 
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
@@ -31,8 +31,8 @@ def as_notebook(page, quoted, outputs=None, install=None, site=""):
     """
     plain, remaining = PlainMarkdown(page, quoted, site), iter(outputs or ())
     cells = [
-        new_markdown_cell(installation.NOTE),
-        new_code_cell(install or installation.from_clone()),
+        new_markdown_cell(install_cell.NOTE),
+        new_code_cell(install or install_cell.from_clone()),
     ]
     for cell in jupytext.reads(page.text, fmt="md:myst").cells:
         if cell.cell_type != "code":

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from companion.myst_to_markdown import PlainMarkdown, UnsupportedMarkup
 from companion.pages import Page
-from companion.plain import PlainMarkdown, UnsupportedMarkup
 
 PAGE = Page("book/explore")
 
