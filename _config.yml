@@ -4,7 +4,7 @@ copyright: "2026"
 exclude_patterns: [".*", _lab, src, tests, book/_ext, book/_static, book/notebooks]
 
 execute:
-  # book/_ext/companion runs the chapters itself, side by side, before Sphinx reads them.
+  # book/_ext/companion executes the chapters itself, in parallel, before Sphinx reads them.
   execute_notebooks: "off"
   stderr_output: warn
 

@@ -1,4 +1,4 @@
-"""Format the cells of chapters (those named, or all) in place, and report what ruff finds."""
+"""Format the code cells of chapters (those named, or all) with ruff, and lint them."""
 
 import subprocess
 import sys
@@ -10,13 +10,13 @@ from companion import pages
 
 
 def ruff(command, page, notebook):
-    arguments = [sys.executable, "-m", "ruff", *command, "--stdin-filename", str(page.reference)]
+    arguments = [sys.executable, "-m", "ruff", *command, "--stdin-filename", str(page.notebook)]
     return subprocess.run(
         arguments, input=nbformat.writes(notebook), stdout=subprocess.PIPE, encoding="utf-8"
     )
 
 
-def tidy(page):
+def format_chapter(page):
     text = page.text
     before = jupytext.reads(text, fmt="md:myst")
     after = before
@@ -35,4 +35,4 @@ def tidy(page):
 
 
 if __name__ == "__main__":
-    sys.exit(max(tidy(page) for page in pages.named(sys.argv[1:]) or pages.chapters()))
+    sys.exit(max(format_chapter(page) for page in pages.named(sys.argv[1:]) or pages.chapters()))

@@ -1,4 +1,4 @@
-"""Rewrite the committed notebooks (those named, or all), and with the first the README's figure."""
+"""Export the committed notebooks (those named, or all), and with the first the README's figure."""
 
 import argparse
 import sys
@@ -6,20 +6,20 @@ import sys
 import nbformat
 
 from companion import execution, execution_cache, pages
-from companion.notebook_export import as_notebook
-from companion.notebook_images import first_figure, settle_figures
+from companion.notebook_export import to_notebook
+from companion.notebook_images import first_image, update_images
 
 
-def refresh(page, redraw):
-    record = execution_cache.load(page.name)
-    notebook, earlier = as_notebook(page, record.quoted, record.outputs), None
-    if page.reference.exists() and not redraw:
-        earlier = nbformat.read(page.reference, as_version=4)
-    settle_figures(notebook, earlier)
-    nbformat.write(notebook, page.reference)
-    print(page.reference.relative_to(pages.ROOT))
+def update_notebook(page, redraw):
+    result = execution_cache.load(page.name)
+    notebook, earlier = to_notebook(page, result.eval_values, result.outputs), None
+    if page.notebook.exists() and not redraw:
+        earlier = nbformat.read(page.notebook, as_version=4)
+    update_images(notebook, earlier)
+    nbformat.write(notebook, page.notebook)
+    print(page.notebook.relative_to(pages.ROOT))
     if page == pages.pages()[0]:
-        pages.README_FIGURE.write_bytes(first_figure(notebook))
+        pages.README_FIGURE.write_bytes(first_image(notebook))
         print(pages.README_FIGURE.relative_to(pages.ROOT))
 
 
@@ -30,11 +30,11 @@ def main():
     options = parser.parse_args()
     chosen = pages.named(options.names) or pages.chapters()
     chapters = {page.name: page.text for page in chosen if page.is_chapter}
-    if failed := execution.run_stale(chapters, print):
+    if failed := execution.execute_outdated(chapters, print):
         sys.exit(f"No notebook was changed, because of {', '.join(failed)}.")
     for page in chosen:
         if page.is_chapter:
-            refresh(page, options.redraw)
+            update_notebook(page, options.redraw)
         else:
             print(f"{page.name} has no cells, so it needs no notebook")
 

@@ -3,7 +3,7 @@
 import nbval.kernel
 import pytest
 
-from companion.execution import ENVIRONMENT
+from companion.execution import KERNEL_ENVIRONMENT
 
 start_once = nbval.kernel.start_new_kernel
 
@@ -19,7 +19,7 @@ def start_or_retry(**options):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_setup():
     with pytest.MonkeyPatch.context() as patch:
-        for name, value in ENVIRONMENT.items():
+        for name, value in KERNEL_ENVIRONMENT.items():
             patch.setenv(name, value)
         patch.setattr(nbval.kernel, "start_new_kernel", start_or_retry)
         patch.delenv("MPLBACKEND", raising=False)

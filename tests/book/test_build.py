@@ -11,10 +11,10 @@ from bs4 import BeautifulSoup
 from sphinx.errors import ConfigError
 
 from companion import install_cell
-from companion.launch_buttons import installation_cell
+from companion.launch_buttons import install_source
 from companion.notebook_export import code_outputs
 from companion.pages import ROOT
-from companion.repository import Repository, find_repository, git_address
+from companion.repository import Repository, find_repository, git_url
 
 CHAPTER = r"""---
 jupytext: {text_representation: {extension: .md, format_name: myst}}
@@ -171,15 +171,15 @@ def test_only_an_origin_on_github_gives_links(tmp_path, origin, expected):
 def test_notebooks_install_from_the_address_chosen_or_else_the_repository(
     repository, chosen, expected
 ):
-    assert git_address(repository, {"CALOX_GIT_URL": chosen}) == expected
+    assert git_url(repository, {"CALOX_GIT_URL": chosen}) == expected
 
 
 def test_a_site_that_is_hosted_elsewhere_does_not_give_away_the_path_of_the_clone(monkeypatch):
     monkeypatch.delenv("CALOX_GIT_URL", raising=False)
     monkeypatch.setenv("CALOX_SITE_URL", "https://example.org/book")
-    assert installation_cell(None) == install_cell.from_clone()
+    assert install_source(None) == install_cell.from_clone()
 
 
 def test_an_address_that_pip_cannot_use_is_refused():
     with pytest.raises(ConfigError, match="CALOX_GIT_URL must be a URL"):
-        git_address(None, {"CALOX_GIT_URL": "git@example.org:owner/name"})
+        git_url(None, {"CALOX_GIT_URL": "git@example.org:owner/name"})

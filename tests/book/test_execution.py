@@ -1,4 +1,4 @@
-"""Chapters run side by side, report their failures, and stop on Ctrl-C."""
+"""Chapters execute in parallel, report their failures, and stop on Ctrl-C."""
 
 import os
 import signal
@@ -21,8 +21,8 @@ def chapter(*parts):
 
 
 @pytest.fixture(autouse=True)
-def _own_records(tmp_path, monkeypatch):
-    monkeypatch.setattr(execution_cache, "FOLDER", tmp_path / "records")
+def _own_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(execution_cache, "FOLDER", tmp_path / "cache")
 
 
 @pytest.mark.parametrize(
@@ -32,29 +32,29 @@ def _own_records(tmp_path, monkeypatch):
 def test_as_many_run_at_once_as_cores_and_memory_allow(monkeypatch, cores, gigabytes, at_once):
     monkeypatch.setattr(execution, "usable_cores", lambda: cores)
     monkeypatch.setattr(execution, "free_memory", lambda: int(gigabytes * 1e9))
-    assert execution.side_by_side() == at_once
+    assert execution.max_parallel_kernels() == at_once
 
 
 def test_two_chapters_that_wait_for_each_other_both_finish(tmp_path, monkeypatch):
-    monkeypatch.setattr(execution, "side_by_side", lambda: 2)
-    monkeypatch.setattr(execution, "CELL_SECONDS", 120)
+    monkeypatch.setattr(execution, "max_parallel_kernels", lambda: 2)
+    monkeypatch.setattr(execution, "CELL_TIMEOUT", 120)
     os.mkfifo(pipe := tmp_path / "pipe")
     chapters = {
         "writer": chapter(f"with open({str(pipe)!r}, 'w') as pipe: pipe.write('hello')"),
         "reader": chapter(f"print(open({str(pipe)!r}).read(), end='')"),
     }
-    assert execution.run_stale(chapters, print) == []
+    assert execution.execute_outdated(chapters, print) == []
     assert execution_cache.load("reader").outputs[0][0].text == "hello"
 
 
-def test_prose_quotes_the_value_at_its_own_place_and_a_damaged_record_is_made_anew():
+def test_eval_gives_the_value_at_its_own_place_and_a_damaged_cache_is_made_anew():
     text = chapter("x = 1", "First {eval}`x`.", "x = 2", "Then {eval}`x`, not `` {eval}`y` ``.")
     execution_cache.FOLDER.mkdir()
     (execution_cache.FOLDER / "page.json").write_text('{"key": "cut sho')
-    assert execution.run_stale({"page": text}, print) == []
-    assert execution_cache.load("page").quoted == [["x", "1"], ["x", "2"]]
-    assert execution_cache.is_current("page", text.replace("Then", "And then"))
-    assert not execution_cache.is_current(
+    assert execution.execute_outdated({"page": text}, print) == []
+    assert execution_cache.load("page").eval_values == [["x", "1"], ["x", "2"]]
+    assert execution_cache.is_up_to_date("page", text.replace("Then", "And then"))
+    assert not execution_cache.is_up_to_date(
         "page", text.replace("First {eval}`x`", "First {eval}`-x`")
     )
 
@@ -62,11 +62,11 @@ def test_prose_quotes_the_value_at_its_own_place_and_a_damaged_record_is_made_an
 def test_each_failure_is_explained_and_spares_the_other_chapters():
     chapters = {
         "sound": chapter("x = 1"),
-        "misquoted": chapter("x = 1", "See {eval}`misspelt`."),
+        "misspelt": chapter("x = 1", "See {eval}`misspelt`."),
         "killed": chapter("import os; os.kill(os.getpid(), 9)"),
     }
     news = []
-    assert set(execution.run_stale(chapters, news.append)) == {"misquoted", "killed"}
+    assert set(execution.execute_outdated(chapters, news.append)) == {"misspelt", "killed"}
     assert "name 'misspelt' is not defined" in "".join(news)
     assert "killed failed. Its kernel died, perhaps for want of memory" in "".join(news)
     assert [name for name in chapters if execution_cache.load(name)] == ["sound"]
@@ -79,7 +79,7 @@ def test_ctrl_c_ends_the_run_and_its_kernels(tmp_path):
     code = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "from companion import execution\n"
-        f"execution.run_stale(dict.fromkeys('abcd', {text!r}), print)"
+        f"execution.execute_outdated(dict.fromkeys('abcd', {text!r}), print)"
     )
     options = {"cwd": ROOT / "book" / "_ext", "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", code], **options) as build:

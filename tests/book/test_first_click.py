@@ -16,7 +16,7 @@ import pytest
 import yaml
 from bs4 import BeautifulSoup
 
-from companion.notebook_images import figures
+from companion.notebook_images import image_outputs
 from companion.pages import ROOT, named
 
 pytestmark = pytest.mark.install
@@ -112,7 +112,7 @@ def assert_installs_and_draws(python, path):
     install, *cells = run_all(python, path)
     assert install.outputs, "pip did not run"
     assert errors([install, *cells]) == [], install.outputs
-    assert figures(cells[0])
+    assert image_outputs(cells[0])
     assert "peak is at 19.9 rad/s" in str(cells[0].outputs)
 
 
@@ -153,12 +153,12 @@ def test_the_download_of_a_local_build_installs_from_the_clone(python, tmp_path,
 def test_a_committed_notebook_installs_from_the_clone_that_holds_it(python, tmp_path):
     clone = tmp_path / "a $trange {folder}"
     git("clone", "--quiet", ROOT, clone)
-    assert_installs_and_draws(python, shutil.copy(PAGE.reference, clone / "book/notebooks/a.ipynb"))
+    assert_installs_and_draws(python, shutil.copy(PAGE.notebook, clone / "book/notebooks/a.ipynb"))
 
 
 def test_a_notebook_away_from_its_clone_says_what_to_type(python, tmp_path):
     (tmp_path / "far" / "away").mkdir(parents=True)
-    alone = shutil.copy(PAGE.reference, tmp_path / "far" / "away" / "alone.ipynb")
+    alone = shutil.copy(PAGE.notebook, tmp_path / "far" / "away" / "alone.ipynb")
     command = errors(run_all(python, alone))[0].splitlines()[1]
     subprocess.run(command, shell=True, cwd=ROOT, check=True)
     assert errors(run_all(python, alone)) == []

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from companion.myst_to_markdown import PlainMarkdown, UnsupportedMarkup
+from companion.myst_to_markdown import MarkdownConverter, UnsupportedMarkup
 from companion.pages import Page
 
 PAGE = Page("book/explore")
@@ -30,27 +30,27 @@ PAGE = Page("book/explore")
     ],
 )
 def test_markup_has_a_plain_form(myst, plain):
-    assert PlainMarkdown(PAGE, [])(myst) == plain
+    assert MarkdownConverter(PAGE, [])(myst) == plain
 
 
 def test_links_lead_to_the_site_once_it_has_an_address():
-    plain = PlainMarkdown(PAGE, [], site="https://example.org/book")
+    plain = MarkdownConverter(PAGE, [], site_url="https://example.org/book")
     expected = "[API](https://example.org/book/book/reference/api.html#plots)"
     assert plain("[](reference/api.md#plots)") == expected
 
 
-def test_an_expression_quoted_twice_keeps_each_value():
-    plain = PlainMarkdown(PAGE, [["x", "1"], ["x", "2"]])
+def test_an_expression_evaluated_twice_keeps_each_value():
+    plain = MarkdownConverter(PAGE, [["x", "1"], ["x", "2"]])
     assert [plain("It is {eval}`x`."), plain("Now {eval}`x`.")] == ["It is 1.", "Now 2."]
 
 
 @pytest.mark.parametrize("myst", ["{term}`x`", "```{tikz}\n```", "{eval}`x`", "{cite:p}`nobody`"])
 def test_markup_with_no_plain_form_is_refused(myst):
     with pytest.raises(UnsupportedMarkup):
-        PlainMarkdown(PAGE, [])(myst)
+        MarkdownConverter(PAGE, [])(myst)
 
 
 @given(st.lists(st.sampled_from(["word", "β", "$x_{1}$", "`f(x)`", "**bold**", "(a)", "[b]"])))
 def test_plain_markdown_passes_unchanged(words):
     text = " ".join(words)
-    assert PlainMarkdown(PAGE, [])(text) == text
+    assert MarkdownConverter(PAGE, [])(text) == text

@@ -14,8 +14,8 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from PIL import Image, ImageColor
 
 import calox
-from companion.notebook_export import as_notebook, code_outputs
-from companion.notebook_images import first_figure, settle_figures
+from companion.notebook_export import code_outputs, to_notebook
+from companion.notebook_images import first_image, update_images
 from companion.pages import README_FIGURE, ROOT, Page, chapters, named, pages
 
 each_chapter = pytest.mark.parametrize("page", chapters(), ids=lambda page: page.name)
@@ -24,8 +24,8 @@ REFRESH = 'run `make notebooks CHAPTERS="{}"`'
 
 
 def committed(page):
-    assert page.reference.exists(), REFRESH.format(page.name)
-    return nbformat.read(page.reference, as_version=4)
+    assert page.notebook.exists(), REFRESH.format(page.name)
+    return nbformat.read(page.notebook, as_version=4)
 
 
 def content(notebook):
@@ -35,7 +35,7 @@ def content(notebook):
 @each_chapter
 def test_notebook_matches_its_source(page):
     notebook = committed(page)
-    expected = content(as_notebook(page, notebook.metadata.quoted))
+    expected = content(to_notebook(page, notebook.metadata.quoted))
     assert content(notebook) == expected, REFRESH.format(page.name)
 
 
@@ -46,14 +46,14 @@ def test_notebook_matches_its_source(page):
 )
 def test_an_edit_of_the_source_breaks_the_match(monkeypatch, old, new):
     (page,) = named(["explore"])
-    quoted = committed(page).metadata.quoted
-    before = content(as_notebook(page, quoted))
+    eval_values = committed(page).metadata.quoted
+    before = content(to_notebook(page, eval_values))
     monkeypatch.setattr(Page, "text", page.text.replace(old, new, 1))
-    assert content(as_notebook(page, quoted)) != before
+    assert content(to_notebook(page, eval_values)) != before
 
 
 def test_every_notebook_and_every_source_is_in_the_book():
-    assert set((ROOT / "book" / "notebooks").glob("*.ipynb")) == {p.reference for p in chapters()}
+    assert set((ROOT / "book" / "notebooks").glob("*.ipynb")) == {p.notebook for p in chapters()}
     sources = [*(ROOT / "book").glob("*.md"), *(ROOT / "book" / "reference").glob("*.md")]
     assert set(sources) == {page.source for page in pages()}
 
@@ -80,11 +80,11 @@ def test_figures_are_kept_and_rest_on_printed_numbers(page):
 
 
 def test_all_the_notebooks_take_under_4_mb():
-    assert sum(page.reference.stat().st_size for page in chapters()) < 4_000_000
+    assert sum(page.notebook.stat().st_size for page in chapters()) < 4_000_000
 
 
 def test_the_readme_shows_the_figure_of_the_front_page():
-    assert README_FIGURE.read_bytes() == first_figure(committed(pages()[0])), "run `make figure`"
+    assert README_FIGURE.read_bytes() == first_image(committed(pages()[0])), "run `make figure`"
     assert f"]({README_FIGURE.relative_to(ROOT)})" in (ROOT / "README.md").read_text("utf-8")
 
 
@@ -102,8 +102,8 @@ def drawing(colour, source="plot()", printed="1.0"):
 def test_a_figure_is_replaced_only_when_its_cell_or_its_numbers_change(change, colour):
     notebook, earlier = drawing("blue", **change), drawing("red")
     earlier.cells.insert(0, new_markdown_cell("A cell that has since been deleted."))
-    settle_figures(notebook, earlier)
-    picture = Image.open(io.BytesIO(first_figure(notebook))).convert("RGB")
+    update_images(notebook, earlier)
+    picture = Image.open(io.BytesIO(first_image(notebook))).convert("RGB")
     assert picture.getpixel((0, 0)) == ImageColor.getrgb(colour)
 
 

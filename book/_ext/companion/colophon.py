@@ -1,4 +1,4 @@
-"""The record of one build: its commit, packages, seeds, running times and memory."""
+"""The ``{colophon}`` directive: tables of a build's commit, packages, seeds, times and memory."""
 
 import platform
 import re
@@ -17,10 +17,10 @@ SEED = re.compile(r"(?:\b\w*(?:seed|SEED)\w* ?= ?|default_rng\()(\d[\d_]*)")
 
 
 class Placeholder(nodes.General, nodes.Element):
-    """Filled in when the page is written, which is after every chapter has run."""
+    """Filled in when the page is written, which is after every chapter is executed."""
 
 
-class Colophon(SphinxDirective):
+class ColophonDirective(SphinxDirective):
     required_arguments = 1
 
     def run(self):
@@ -53,9 +53,9 @@ def package_rows(env):
 def chapter_rows(env):
     yield "Chapter", "Seeds", "Seconds", "Memory (GB)"
     for page in chapters():
-        if run := execution_cache.load(page.name):
+        if result := execution_cache.load(page.name):
             title, listed = env.titles[page.docname].astext(), ", ".join(map(str, seeds(page.text)))
-            yield title, listed or "none", f"{run.seconds:.0f}", f"{run.memory / 1e9:.2f}"
+            yield title, listed or "none", f"{result.seconds:.0f}", f"{result.memory / 1e9:.2f}"
 
 
 def table(rows):
@@ -68,12 +68,12 @@ def table(rows):
     return nodes.table("", group, classes=["colwidths-auto", "colophon"])
 
 
-def fill_in(app, doctree, docname):
+def replace_placeholders(app, doctree, docname):
     parts = {"build": build_rows, "packages": package_rows, "chapters": chapter_rows}
     for placeholder in list(doctree.findall(Placeholder)):
         placeholder.replace_self(table(parts[placeholder["part"]](app.env)))
 
 
 def setup(app):
-    app.add_directive("colophon", Colophon)
-    app.connect("doctree-resolved", fill_in)
+    app.add_directive("colophon", ColophonDirective)
+    app.connect("doctree-resolved", replace_placeholders)

@@ -1,4 +1,4 @@
-"""How equations, links, outputs and citations appear on a page."""
+"""Doctree transforms for equation numbers, links and alt text, and the style of citations."""
 
 import re
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from sphinxcontrib.bibtex.plugin import register_plugin
 from sphinxcontrib.bibtex.style.referencing import BracketStyle
 from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
 
-from companion.pages import TAG
+from companion.pages import EQUATION_TAG
 
 logger = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ def number_equations_by_their_tags(app, doctree):
     r"""``{eq}`` cites the ``\tag`` of an equation, and Sphinx adds no number of its own."""
     equations = app.env.get_domain("math").equations
     for node in doctree.findall(nodes.math_block):
-        if tag := TAG.search(node.astext()):
+        if tag := EQUATION_TAG.search(node.astext()):
             # Sphinx would wrap several lines in a split environment, where no tag is allowed.
             node[:] = [nodes.Text(rf"\[{node.astext()}\]")]
             node["nowrap"] = True
@@ -39,7 +39,7 @@ def link_notebooks_to_their_pages(app, doctree):
             link.attributes.update(refdomain="doc", reftarget=docname, reftargetid=anchor or None)
 
 
-def join_printed_text(app, doctree):
+def merge_streams(app, doctree):
     """A kernel flushes at random moments. MyST-NB's own merging would end a line at each."""
     for block in list(doctree.findall(nodes.literal_block)):
         previous = block.previous_sibling()
@@ -74,8 +74,8 @@ def require_alt_text(app, doctree):
             logger.warning("an image has no alt text", location=image)
 
 
-def spell_out_equations(app, what, name, member, options, lines):
-    """A summary would end at the full stop of "eq."."""
+def expand_eq_abbreviation(app, what, name, member, options, lines):
+    """Autosummary's first sentence would end at the full stop of "eq."."""
     lines[:] = [re.sub(r"\beq(s?)\.(?= |$)", r"equation\1", line) for line in lines]
 
 
@@ -87,9 +87,9 @@ class RoundCitations(AuthorYearReferenceStyle):
 
 def setup(app):
     register_plugin("sphinxcontrib.bibtex.style.referencing", "round", RoundCitations)
-    app.connect("autodoc-process-docstring", spell_out_equations)
+    app.connect("autodoc-process-docstring", expand_eq_abbreviation)
     app.connect("doctree-read", number_equations_by_their_tags)
     app.connect("doctree-read", link_notebooks_to_their_pages)
-    app.connect("doctree-read", join_printed_text)
+    app.connect("doctree-read", merge_streams)
     app.connect("doctree-read", require_alt_text)
     app.connect("doctree-resolved", keep_punctuation_with_formulas)

@@ -1,4 +1,4 @@
-"""What running a chapter produced, kept until its code, the package or a library changes."""
+"""The execution cache: a chapter's outputs, kept until its code, calox or a library changes."""
 
 import hashlib
 import json
@@ -15,21 +15,21 @@ from companion.pages import ROOT
 
 FOLDER = ROOT / "_build" / "chapters"
 LIBRARIES = ("numpy", "scipy", "sympy", "numba", "matplotlib", "python-libsbml", "xarray")
-LIVE_FIGURE = re.compile(r"^```+\{(?:explorer|moving-gaussian)\} *(\w+)", re.M)
+INTERACTIVE_FIGURE = re.compile(r"^```+\{(?:explorer|moving-gaussian)\} *(\w+)", re.M)
 
 
 @dataclass(frozen=True)
-class Record:
+class ExecutionResult:
     key: str
     outputs: list  # a list for each code cell
-    quoted: list  # the [expression, text] of each {eval}, in order
-    data: dict  # the variables that directives show, by name
+    eval_values: list  # the [expression, text] of each {eval}, in order
+    variables: dict  # those that interactive figures show, by name
     seconds: float
     memory: int  # the kernel's peak, in bytes
 
 
-def steps(text: str) -> list[tuple[str, str]]:
-    """What a kernel must do for a page, in order: each a "cell", a "quote" or "data"."""
+def execution_steps(text: str) -> list[tuple[str, str]]:
+    """What a kernel must do for a chapter, in order: each a "cell", an "eval" or a "variable"."""
     found = []
     for cell in jupytext.reads(text, fmt="md:myst").cells:
         prose = cell.source
@@ -37,8 +37,8 @@ def steps(text: str) -> list[tuple[str, str]]:
             found.append(("cell", cell.source))
             prose = caption(cell)
         roles = INLINE.finditer(prose)
-        found += [("quote", role["content"]) for role in roles if role["role"] == "eval"]
-    return found + [("data", name) for name in LIVE_FIGURE.findall(text)]
+        found += [("eval", role["content"]) for role in roles if role["role"] == "eval"]
+    return found + [("variable", name) for name in INTERACTIVE_FIGURE.findall(text)]
 
 
 def caption(cell: nbformat.NotebookNode) -> str:
@@ -55,26 +55,26 @@ def digest(*folders_and_files: Path) -> str:
     return total.hexdigest()
 
 
-def key_of(text: str) -> str:
-    """Names all that a page's results depend on. Its other prose is no part of that."""
-    machinery = digest(ROOT / "src" / "calox", Path(__file__).with_name("execution.py"))
-    return hashlib.sha256(json.dumps([machinery, steps(text)]).encode()).hexdigest()
+def cache_key(text: str) -> str:
+    """A hash of all that a chapter's outputs depend on. Its other prose is no part of that."""
+    code = digest(ROOT / "src" / "calox", Path(__file__).with_name("execution.py"))
+    return hashlib.sha256(json.dumps([code, execution_steps(text)]).encode()).hexdigest()
 
 
-def load(name: str) -> Record | None:
-    """The last run of a chapter, if there is a readable one."""
+def load(name: str) -> ExecutionResult | None:
+    """The last result of a chapter, if there is a readable one."""
     try:
         fields = json.loads((FOLDER / f"{name}.json").read_text(encoding="utf-8"))
-        return Record(**nbformat.from_dict(fields))
+        return ExecutionResult(**nbformat.from_dict(fields))
     except (OSError, ValueError, TypeError):
         return None
 
 
-def save(name: str, record: Record) -> None:
+def save(name: str, result: ExecutionResult) -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
-    (FOLDER / f"{name}.json").write_text(json.dumps(asdict(record)), encoding="utf-8")
+    (FOLDER / f"{name}.json").write_text(json.dumps(asdict(result)), encoding="utf-8")
 
 
-def is_current(name: str, text: str) -> bool:
-    record = load(name)
-    return record is not None and record.key == key_of(text)
+def is_up_to_date(name: str, text: str) -> bool:
+    result = load(name)
+    return result is not None and result.key == cache_key(text)

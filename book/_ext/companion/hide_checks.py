@@ -1,7 +1,7 @@
-"""Keeps the checks of a chapter out of its reader's way. The notebooks have them all.
+"""A doctree transform that removes the checks from code cells, and folds cells of imports.
 
 The site leaves out the lines of a cell from ``# Checks`` on. It also leaves out what such a cell
-prints, or one with a figure: those numbers are for nbval.
+prints, or one with a figure: those numbers are for nbval. The notebooks keep everything.
 """
 
 import re
@@ -13,18 +13,18 @@ CHECKS = re.compile(r"^# Checks\b.*", re.M | re.S)
 IMPORTS = re.compile(r"(import|from) ")
 
 
-def part(cell: nodes.Element, kind: str) -> nodes.Element | None:
+def cell_part(cell: nodes.Element, kind: str) -> nodes.Element | None:
     return next((child for child in cell.children if child.get("nb_element") == kind), None)
 
 
-def tidy_cells(app: Sphinx, doctree: nodes.document) -> None:
+def transform_cells(app: Sphinx, doctree: nodes.document) -> None:
     for cell in list(doctree.findall(nodes.container)):
         if cell.get("nb_element") == "cell_code":
-            tidy(cell)
+            transform_cell(cell)
 
 
-def tidy(cell: nodes.Element) -> None:
-    source, outputs = part(cell, "cell_code_source"), part(cell, "cell_code_output")
+def transform_cell(cell: nodes.Element) -> None:
+    source, outputs = cell_part(cell, "cell_code_source"), cell_part(cell, "cell_code_output")
     if source is None:
         return
     (code,) = source.findall(nodes.literal_block)
@@ -38,7 +38,7 @@ def tidy(cell: nodes.Element) -> None:
     if outputs is not None:
         if has_checks or any(outputs.findall(nodes.image)):
             outputs[:] = [child for child in outputs.children if "stream" not in child["classes"]]
-        remove_masks(outputs)
+        remove_nbval_markers(outputs)
         if not outputs.children:
             cell.remove(outputs)
     elif IMPORTS.match(shown) and not cell.get("hide_mode"):
@@ -47,7 +47,7 @@ def tidy(cell: nodes.Element) -> None:
         )
 
 
-def remove_masks(outputs: nodes.Element) -> None:
+def remove_nbval_markers(outputs: nodes.Element) -> None:
     """nbval skips a number that follows "≈". To a reader the sign would only be noise."""
     for text in list(outputs.findall(nodes.Text)):
         if "≈" in text:
@@ -57,4 +57,4 @@ def remove_masks(outputs: nodes.Element) -> None:
 
 
 def setup(app: Sphinx) -> None:
-    app.connect("doctree-read", tidy_cells, priority=600)
+    app.connect("doctree-read", transform_cells, priority=600)

@@ -1,4 +1,4 @@
-"""The first cell of every notebook, which installs calox where it is missing."""
+"""The first cell of every notebook, which runs ``%pip install`` where calox is missing."""
 
 from pathlib import Path
 from string import Template
@@ -43,6 +43,6 @@ def from_git(url: str) -> str:
 
 
 def from_clone(folder: Path | None = None) -> str:
-    """For a book with no address. By default the clone is the one that holds the notebook."""
+    """For a book with no URL. By default the clone is the one that holds the notebook."""
     path = repr(str(folder)) if folder else '"../.."'
     return FROM_CLONE.substitute(if_missing=IF_MISSING, extras=EXTRAS, path=path)

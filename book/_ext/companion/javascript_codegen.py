@@ -1,4 +1,4 @@
-"""A reaction network as JavaScript, so that the browser runs the model that the package defines."""
+"""JavaScript code generation with SymPy, so that the browser runs the package's own model."""
 
 from __future__ import annotations
 
@@ -28,19 +28,19 @@ def function(expressions: Iterable[sp.Expr], model: calox.Network, control: str)
     """
     inputs = [*model.species, control]
     x = sp.IndexedBase("x", shape=len(inputs))
-    meaning = {name: sp.Rational(str(value)) for name, value in model.parameters.items()}
-    meaning |= {name: x[index] for index, name in enumerate(inputs)}
-    shared, results = sp.cse(
+    substitutions = {name: sp.Rational(str(value)) for name, value in model.parameters.items()}
+    substitutions |= {name: x[index] for index, name in enumerate(inputs)}
+    subexpressions, results = sp.cse(
         [
             expression.xreplace(
-                {symbol: meaning[symbol.name] for symbol in expression.free_symbols}
+                {symbol: substitutions[symbol.name] for symbol in expression.free_symbols}
             )
             for expression in expressions
         ],
         sp.numbered_symbols("shared"),
     )
     code = Printer().doprint
-    lines = [f"const {name} = {code(value)};" for name, value in shared]
+    lines = [f"const {name} = {code(value)};" for name, value in subexpressions]
     lines += [f"out[{index}] = {code(value)};" for index, value in enumerate(results)]
     return "\n  ".join(["(x, out = []) => {", *lines, "return out;"]) + "\n}"
 

@@ -1,4 +1,4 @@
-"""The buttons above a page: its notebook, its source, Binder and Colab."""
+"""The buttons in a page's header: download its notebook, launch Binder or Colab, view source."""
 
 from pathlib import Path
 
@@ -7,27 +7,27 @@ from sphinx.util import logging
 
 from companion import execution_cache, install_cell
 from companion.myst_to_markdown import UnsupportedMarkup
-from companion.notebook_export import as_notebook
+from companion.notebook_export import to_notebook
 from companion.pages import ROOT, Page
-from companion.repository import find_repository, git_address, site_address
+from companion.repository import find_repository, git_url, site_url
 
 logger = logging.getLogger(__name__)
 
 
-def installation_cell(repository):
-    if url := git_address(repository):
+def install_source(repository):
+    if url := git_url(repository):
         return install_cell.from_git(url)
     # The path of this clone is of use only to those who read the site on this machine.
-    return install_cell.from_clone(None if site_address() else ROOT)
+    return install_cell.from_clone(None if site_url() else ROOT)
 
 
 def write_notebook(app, page, repository):
-    record, install = execution_cache.load(page.name), installation_cell(repository)
+    result, install = execution_cache.load(page.name), install_source(repository)
     path = Path(app.outdir) / page.download
     path.parent.mkdir(exist_ok=True)
     path.unlink(missing_ok=True)
     try:
-        notebook = as_notebook(page, record.quoted, record.outputs, install, site_address())
+        notebook = to_notebook(page, result.eval_values, result.outputs, install, site_url())
     except UnsupportedMarkup as error:
         logger.warning("cannot write the notebook: %s", error, location=page.docname)
     else:
@@ -46,8 +46,8 @@ def set_buttons(app, pagename, templatename, context, doctree):
     page, repository = Page(pagename), find_repository()
     if "kernelspec" in app.env.metadata[pagename] and page.is_chapter:
         write_notebook(app, page, repository)
-        address = context["pathto"](page.download, 1)
-        buttons.append(button("Notebook", "Download as a notebook", "fas fa-download", address))
+        url = context["pathto"](page.download, 1)
+        buttons.append(button("Notebook", "Download as a notebook", "fas fa-download", url))
         if repository:
             buttons += [
                 button("Binder", "Run on Binder", "fas fa-rocket", repository.binder(page)),

@@ -1,4 +1,4 @@
-"""MyST as the plain Markdown that JupyterLab and Colab can show."""
+"""Converts MyST's directives and roles to the plain Markdown that JupyterLab and Colab render."""
 
 import html
 import posixpath
@@ -17,7 +17,7 @@ INLINE = re.compile(
     r"\{(?P<role>[\w:-]+)\}(?P<ticks>`+)(?P<content>.+?)(?P=ticks)"
     r"|(?P<code>`+).+?(?P=code)"
     r"|\$\$.+?\$\$|\$[^$]+\$"
-    r"|\[(?P<text>(?:[^\[\]]|\[[^\[\]]*\])*)\]\((?P<address>[^)\s]+)\)",
+    r"|\[(?P<text>(?:[^\[\]]|\[[^\[\]]*\])*)\]\((?P<url>[^)\s]+)\)",
     re.S,
 )
 ADMONITIONS = {"note", "tip", "hint", "important", "warning", "caution", "attention", "seealso"}
@@ -31,31 +31,31 @@ class UnsupportedMarkup(ValueError):
     """MyST that would reach the reader of a notebook raw."""
 
 
-class Quotes:
+class EvalValues:
     """The values of a page's ``{eval}`` roles. One expression may have another at each use."""
 
-    def __init__(self, quoted):
+    def __init__(self, eval_values):
         self.values = defaultdict(deque)
-        for expression, value in quoted:
+        for expression, value in eval_values:
             self.values[" ".join(expression.split())].append(value)
 
     def next_value(self, expression):
         if not (values := self.values[" ".join(expression.split())]):
-            raise UnsupportedMarkup(f"no value was recorded for {{eval}}`{expression}`")
+            raise UnsupportedMarkup(f"no value is cached for {{eval}}`{expression}`")
         return values.popleft()
 
 
-class PlainMarkdown:
+class MarkdownConverter:
     """Converts the cells of one page, in order.
 
-    ``quoted`` lists the [expression, value] of each ``{eval}``. Links lead to ``site`` when the
-    book has an address, and otherwise to the notebooks beside this one.
+    ``eval_values`` lists the [expression, value] of each ``{eval}``. Links lead to ``site_url``
+    when the book has a URL, and otherwise to the notebooks beside this one.
     """
 
-    def __init__(self, page, quoted, site=""):
-        self.page, self.site = page, site
+    def __init__(self, page, eval_values, site_url=""):
+        self.page, self.site_url = page, site_url
         self.pages = {other.docname: other for other in pages()}
-        self.quotes, self.cited = Quotes(quoted), {}
+        self.eval_values, self.cited = EvalValues(eval_values), {}
 
     def __call__(self, text):
         return re.sub(r"\n{3,}", "\n\n", self.blocks(text.splitlines())).strip()
@@ -108,15 +108,15 @@ class PlainMarkdown:
     def inline(self, match):
         if match["role"]:
             return self.role(match["role"], match["content"])
-        if match["address"]:
-            return self.link(self.prose(match["text"]), match["address"])
+        if match["url"]:
+            return self.link(self.prose(match["text"]), match["url"])
         return match[0]
 
     def role(self, name, content):
         explicit = re.fullmatch(r"(.+?)\s*<(.+)>", content, re.S)
         text, target = explicit.groups() if explicit else ("", content)
         if name == "eval":
-            value = self.quotes.next_value(content)
+            value = self.eval_values.next_value(content)
             return re.sub(r"\$[^$]+\$|(\*)", lambda m: r"\*" if m[1] else m[0], value)
         if name == "eq":
             return f"({equation_tags().get(content, content)})"
@@ -134,19 +134,19 @@ class PlainMarkdown:
             return f"`{text or (target.split('.')[-1] if target[0] == '~' else target)}`"
         raise UnsupportedMarkup(f"the {{{name}}} role has no plain Markdown form")
 
-    def link(self, text, address):
-        if re.match(r"https?:|mailto:", address):
-            return f"[{text}]({address})"
-        path, _, anchor = address.partition("#")
+    def link(self, text, url):
+        if re.match(r"https?:|mailto:", url):
+            return f"[{text}]({url})"
+        path, _, anchor = url.partition("#")
         docname = posixpath.join(posixpath.dirname(self.page.docname), path.removesuffix(".md"))
         page = self.pages.get(posixpath.normpath(docname).lstrip("/"))
         if page is None:
             if not text:
-                raise UnsupportedMarkup(f"the link to {address} needs a text of its own")
+                raise UnsupportedMarkup(f"the link to {url} needs a text of its own")
             return text
         text = text or page.title
-        if self.site:
-            return f"[{text}]({self.site}/{page.docname}.html{'#' if anchor else ''}{anchor})"
+        if self.site_url:
+            return f"[{text}]({self.site_url}/{page.docname}.html{'#' if anchor else ''}{anchor})"
         return f"[{text}]({page.name}.ipynb)" if page.is_chapter else text
 
     def citation(self, keys, in_text):
@@ -165,7 +165,7 @@ class PlainMarkdown:
         """The works cited so far, as a closing section."""
         if not self.cited:
             return ""
-        return "## References\n\n" + "\n".join(sorted(map(reference, self.cited.values())))
+        return "## References\n\n" + "\n".join(sorted(map(bibliography_entry, self.cited.values())))
 
 
 def from_latex(text):
@@ -177,7 +177,7 @@ def surnames(entry):
     return [from_latex(" ".join(one.prelast_names + one.last_names)) for one in people]
 
 
-def reference(entry):
+def bibliography_entry(entry):
     fields = entry.fields
     parts = [
         ", ".join(surnames(entry)) + (f" ({fields['year']})" if "year" in fields else ""),

@@ -1,4 +1,4 @@
-"""A chapter as a notebook that needs nothing but Jupyter and calox."""
+"""Exports a chapter from MyST Markdown to a notebook that needs only Jupyter and calox."""
 
 import copy
 
@@ -8,13 +8,13 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from companion import install_cell
 from companion.execution_cache import caption
-from companion.myst_to_markdown import PlainMarkdown
+from companion.myst_to_markdown import MarkdownConverter
 
-KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
-def joined(outputs):
-    """A copy in which printed text no longer depends on when the kernel flushed it."""
+def merge_streams(outputs):
+    """A copy in which stream outputs no longer depend on when the kernel flushed them."""
     result = []
     for output in copy.deepcopy(outputs):
         if result and output.output_type == "stream" and result[-1].get("name") == output.name:
@@ -24,36 +24,40 @@ def joined(outputs):
     return result
 
 
-def as_notebook(page, quoted, outputs=None, install=None, site=""):
-    """The page's cells with plain prose, after the cell `install`.
+def to_notebook(page, eval_values, outputs=None, install=None, site_url=""):
+    """The page's cells with its prose in plain Markdown, after the cell `install`.
 
     ``outputs`` holds a list for each of the page's own code cells.
     """
-    plain, remaining = PlainMarkdown(page, quoted, site), iter(outputs or ())
+    convert, remaining = MarkdownConverter(page, eval_values, site_url), iter(outputs or ())
     cells = [
         new_markdown_cell(install_cell.NOTE),
         new_code_cell(install or install_cell.from_clone()),
     ]
     for cell in jupytext.reads(page.text, fmt="md:myst").cells:
         if cell.cell_type != "code":
-            cells.append(new_markdown_cell(plain(cell.source)))
+            cells.append(new_markdown_cell(convert(cell.source)))
             continue
-        code = new_code_cell(cell.source, outputs=joined(next(remaining, [])))
+        code = new_code_cell(cell.source, outputs=merge_streams(next(remaining, [])))
         if tags := cell.metadata.get("tags"):
             code.metadata.tags = tags
         if "hide-cell" in (tags or ()):
             cells.append(new_markdown_cell("*The next cell is folded: click it to open it.*"))
             code.metadata.jupyter = {"source_hidden": True, "outputs_hidden": True}
         cells.append(code)
-        cells.append(new_markdown_cell(plain(caption(cell))))
-    cells = [cell for cell in [*cells, new_markdown_cell(plain.references())] if cell.source]
-    number(cells)
-    metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}, "quoted": quoted}
+        cells.append(new_markdown_cell(convert(caption(cell))))
+    cells = [cell for cell in [*cells, new_markdown_cell(convert.references())] if cell.source]
+    number_cells(cells)
+    metadata = {
+        "kernelspec": KERNELSPEC,
+        "language_info": {"name": "python"},
+        "quoted": eval_values,
+    }
     return new_notebook(cells=cells, metadata=nbformat.from_dict(metadata))
 
 
-def number(cells):
-    """Give the cells ids, and the counts of one run from top to bottom."""
+def number_cells(cells):
+    """Give the cells ids, and the execution counts of one run from top to bottom."""
     for index, cell in enumerate(cells):
         cell.id = f"cell-{index}"
     code = [cell for cell in cells if cell.cell_type == "code"]

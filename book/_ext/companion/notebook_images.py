@@ -1,4 +1,4 @@
-"""The figures of the committed notebooks: small, and redrawn only when there is a reason."""
+"""The PNG outputs of the committed notebooks: quantised, and replaced only for a reason."""
 
 import base64
 import io
@@ -10,40 +10,40 @@ PNG = "image/png"
 COLOURS = 64
 
 
-def figures(cell: NotebookNode) -> list[NotebookNode]:
-    """The outputs of a cell that hold a picture."""
+def image_outputs(cell: NotebookNode) -> list[NotebookNode]:
+    """The outputs of a cell that hold an image."""
     return [output for output in cell.get("outputs", []) if PNG in output.get("data", {})]
 
 
-def first_figure(notebook: NotebookNode) -> bytes:
-    outputs = (output for cell in notebook.cells for output in figures(cell))
+def first_image(notebook: NotebookNode) -> bytes:
+    outputs = (output for cell in notebook.cells for output in image_outputs(cell))
     return base64.b64decode(next(outputs).data[PNG])
 
 
-def settle_figures(notebook: NotebookNode, earlier: NotebookNode | None) -> None:
-    """Shrink each figure, or keep the earlier one if its cell and printed numbers are the same.
+def update_images(notebook: NotebookNode, earlier: NotebookNode | None) -> None:
+    """Shrink each image, or keep the earlier one if its cell and printed numbers are the same.
 
-    Pixels differ with the machine and the fonts, and every new picture stays in git's history.
+    Pixels differ with the machine and the fonts, and every new image stays in git's history.
     """
-    known = {evidence(cell): figures(cell) for cell in earlier.cells} if earlier else {}
+    known = {fingerprint(cell): image_outputs(cell) for cell in earlier.cells} if earlier else {}
     for cell in notebook.cells:
-        if kept := known.get(evidence(cell)):
-            for output, old in zip(figures(cell), kept, strict=True):
+        if kept := known.get(fingerprint(cell)):
+            for output, old in zip(image_outputs(cell), kept, strict=True):
                 output.update(old)
         else:
-            for output in figures(cell):
-                output.data[PNG] = in_few_colours(output.data[PNG])
+            for output in image_outputs(cell):
+                output.data[PNG] = quantize(output.data[PNG])
 
 
-def evidence(cell: NotebookNode) -> tuple[str, str, int]:
-    """What a cell's figures are taken to depend on."""
+def fingerprint(cell: NotebookNode) -> tuple[str, str, int]:
+    """What a cell's images are taken to depend on."""
     printed = "".join(output.get("text", "") for output in cell.get("outputs", []))
-    return cell.source, printed, len(figures(cell))
+    return cell.source, printed, len(image_outputs(cell))
 
 
-def in_few_colours(encoded: str) -> str:
+def quantize(encoded: str) -> str:
     """A plot has few colours besides its smoothed edges, so this takes a quarter of the space."""
-    picture, smaller = Image.open(io.BytesIO(base64.b64decode(encoded))), io.BytesIO()
-    reduced = picture.convert("RGB").quantize(COLOURS, dither=Image.Dither.NONE)
+    image, smaller = Image.open(io.BytesIO(base64.b64decode(encoded))), io.BytesIO()
+    reduced = image.convert("RGB").quantize(COLOURS, dither=Image.Dither.NONE)
     reduced.save(smaller, "PNG", optimize=True)
     return base64.b64encode(smaller.getvalue()).decode()

@@ -1,4 +1,4 @@
-"""The pages of the book, as the table of contents lists them."""
+"""The pages that the table of contents lists. A chapter is a page with code cells."""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import yaml
 ROOT = Path(__file__).resolve().parents[3]
 README_FIGURE = ROOT / "book" / "result.png"
 LABELLED_EQUATION = re.compile(r"\$\$((?:(?!\$\$).)*)\$\$(?:[ ]*\(([^)\s]+)\))?", re.S)
-TAG = re.compile(r"\\tag\{([^}]*)\}")
+EQUATION_TAG = re.compile(r"\\tag\{([^}]*)\}")
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Page:
         return ROOT / f"{self.docname}.md"
 
     @property
-    def reference(self):
+    def notebook(self):
         """The committed notebook that nbval checks."""
         return ROOT / "book" / "notebooks" / f"{self.name}.ipynb"
 
@@ -71,5 +71,5 @@ def equation_tags():
         label: tag[1]
         for page in pages()
         for body, label in LABELLED_EQUATION.findall(page.text)
-        if label and (tag := TAG.search(body))
+        if label and (tag := EQUATION_TAG.search(body))
     }

@@ -1,4 +1,4 @@
-"""Where the book is published, as far as the machine that builds it knows."""
+"""The URLs of the book's repository and site, from GitHub Actions, git or the environment."""
 
 import os
 import re
@@ -12,7 +12,7 @@ from companion.pages import ROOT
 
 # The workflow pushes the downloads here, since Colab opens only files of a repository.
 NOTEBOOK_BRANCH = "generated-notebooks"
-# Credentials in a remote's address are matched so that they are dropped.
+# Credentials in a remote's URL are matched so that they are dropped.
 GITHUB_REMOTE = re.compile(
     r"(?:(?:https|ssh)://)?(?:[^@/]+@)?github\.com[:/]([\w.-]+/[\w.-]+?)(?:\.git)?/?"
 )
@@ -61,7 +61,7 @@ def find_repository(environment=os.environ, root=ROOT):
     return None
 
 
-def git_address(repository, environment=os.environ):
+def git_url(repository, environment=os.environ):
     """The URL from which pip can install this book's package, or "" if there is none."""
     if chosen := environment.get("CALOX_GIT_URL", "").removeprefix("git+"):
         if "://" not in chosen:
@@ -73,5 +73,5 @@ def git_address(repository, environment=os.environ):
     return repository.url if repository else ""
 
 
-def site_address(environment=os.environ):
+def site_url(environment=os.environ):
     return environment.get("CALOX_SITE_URL", "").rstrip("/")
