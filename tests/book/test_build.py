@@ -12,9 +12,9 @@ from sphinx.errors import ConfigError
 
 from companion import install_cell
 from companion.launch_buttons import install_source
-from companion.notebook_export import code_outputs
 from companion.pages import ROOT
 from companion.repository import Repository, find_repository, git_url
+from tests.book.cells import code_outputs
 
 CHAPTER = r"""---
 jupytext: {text_representation: {extension: .md, format_name: myst}}

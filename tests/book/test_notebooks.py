@@ -14,9 +14,10 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from PIL import Image, ImageColor
 
 import calox
-from companion.notebook_export import code_outputs, to_notebook
+from companion.notebook_export import to_notebook
 from companion.notebook_images import first_image, update_images
 from companion.pages import README_FIGURE, ROOT, Page, chapters, named, pages
+from tests.book.cells import code_outputs
 
 each_chapter = pytest.mark.parametrize("page", chapters(), ids=lambda page: page.name)
 INLINE = "module://matplotlib_inline.backend_inline"

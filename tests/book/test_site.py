@@ -14,10 +14,10 @@ from playwright.sync_api import expect
 import calox
 from calox import plotting
 from companion.colophon import seeds
-from companion.notebook_export import code_outputs
 from companion.pages import chapters, pages
 from companion.repository import find_repository
 from tests.book import browser
+from tests.book.cells import code_outputs
 
 INSPECT = Path(__file__).with_name("inspect.js").read_text(encoding="utf-8")
 SETTLED = """async () => {

@@ -39,16 +39,6 @@ def link_notebooks_to_their_pages(app, doctree):
             link.attributes.update(refdomain="doc", reftarget=docname, reftargetid=anchor or None)
 
 
-def merge_streams(app, doctree):
-    """A kernel flushes at random moments. MyST-NB's own merging would end a line at each."""
-    for block in list(doctree.findall(nodes.literal_block)):
-        previous = block.previous_sibling()
-        if "stream" in block["classes"] and previous and previous["classes"] == block["classes"]:
-            previous.rawsource = previous.astext() + block.astext()
-            previous[:] = [nodes.Text(previous.rawsource)]
-            block.parent.remove(block)
-
-
 def keep_punctuation_with_formulas(app, doctree, docname):
     for formula in list(doctree.findall(nodes.math)):
         siblings = formula.parent.children
@@ -90,6 +80,5 @@ def setup(app):
     app.connect("autodoc-process-docstring", expand_eq_abbreviation)
     app.connect("doctree-read", number_equations_by_their_tags)
     app.connect("doctree-read", link_notebooks_to_their_pages)
-    app.connect("doctree-read", merge_streams)
     app.connect("doctree-read", require_alt_text)
     app.connect("doctree-resolved", keep_punctuation_with_formulas)

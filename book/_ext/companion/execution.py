@@ -132,7 +132,18 @@ async def execute_cell(client: NotebookClient, source: str, store_history: bool)
     cell = new_code_cell(source)
     client.nb.cells.append(cell)
     await client.async_execute_cell(cell, len(client.nb.cells) - 1, store_history=store_history)
-    return cell.outputs
+    return merge_streams(cell.outputs)
+
+
+def merge_streams(outputs: list) -> list:
+    """A kernel flushes at random moments. MyST-NB's own merging would end a line at each."""
+    merged = []
+    for output in outputs:
+        if merged and output.output_type == "stream" and merged[-1].get("name") == output.name:
+            merged[-1].text += output.text
+        else:
+            merged.append(output)
+    return merged
 
 
 async def stdout_of(client: NotebookClient, source: str) -> str:

@@ -7,15 +7,14 @@ from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
 
-import jupytext
 import nbformat
 
 from companion.myst_to_markdown import INLINE
-from companion.pages import ROOT
+from companion.pages import INTERACTIVE_FIGURES, ROOT, caption, read_cells
 
 FOLDER = ROOT / "_build" / "chapters"
 LIBRARIES = ("numpy", "scipy", "sympy", "numba", "matplotlib", "python-libsbml", "xarray")
-INTERACTIVE_FIGURE = re.compile(r"^```+\{(?:explorer|moving-gaussian)\} *(\w+)", re.M)
+FIGURE_VARIABLE = re.compile(rf"^```+\{{(?:{'|'.join(INTERACTIVE_FIGURES)})\}} *(\w+)", re.M)
 
 
 @dataclass(frozen=True)
@@ -31,18 +30,14 @@ class ExecutionResult:
 def execution_steps(text: str) -> list[tuple[str, str]]:
     """What a kernel must do for a chapter, in order: each a "cell", an "eval" or a "variable"."""
     found = []
-    for cell in jupytext.reads(text, fmt="md:myst").cells:
+    for cell in read_cells(text):
         prose = cell.source
         if cell.cell_type == "code":
             found.append(("cell", cell.source))
             prose = caption(cell)
         roles = INLINE.finditer(prose)
         found += [("eval", role["content"]) for role in roles if role["role"] == "eval"]
-    return found + [("variable", name) for name in INTERACTIVE_FIGURE.findall(text)]
-
-
-def caption(cell: nbformat.NotebookNode) -> str:
-    return cell.metadata.get("mystnb", {}).get("figure", {}).get("caption", "")
+    return found + [("variable", name) for name in FIGURE_VARIABLE.findall(text)]
 
 
 def digest(*folders_and_files: Path) -> str:

@@ -8,7 +8,7 @@ from collections import defaultdict, deque
 import pybtex.database
 from pybtex.richtext import Text
 
-from companion.pages import LABELLED_EQUATION, ROOT, equation_tags, pages
+from companion.pages import INTERACTIVE_FIGURES, LABELLED_EQUATION, ROOT, equation_tags, pages
 
 FENCE = re.compile(r"( *)(`{3,}|:{3,})(?:\{([\w:-]+)\})? *(.*)")
 OPTION = re.compile(r" *:[\w-]+:( |$)")
@@ -22,8 +22,7 @@ INLINE = re.compile(
 )
 ADMONITIONS = {"note", "tip", "hint", "important", "warning", "caution", "attention", "seealso"}
 TITLED = {"admonition", "card", "grid-item-card", "tab-item", "margin", "sidebar"}
-WRAPPERS = {"grid", "grid-item", "tab-set", "div", "container", "table"}
-WRAPPERS |= {"explorer", "moving-gaussian"}
+WRAPPERS = {"grid", "grid-item", "tab-set", "div", "container", "table", *INTERACTIVE_FIGURES}
 CODE_ROLES = {"func", "class", "meth", "attr", "mod", "exc", "obj", "data"}
 
 

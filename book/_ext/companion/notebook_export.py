@@ -1,27 +1,13 @@
 """Exports a chapter from MyST Markdown to a notebook that needs only Jupyter and calox."""
 
-import copy
-
-import jupytext
 import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from companion import install_cell
-from companion.execution_cache import caption
 from companion.myst_to_markdown import MarkdownConverter
+from companion.pages import caption, read_cells
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
-
-
-def merge_streams(outputs):
-    """A copy in which stream outputs no longer depend on when the kernel flushed them."""
-    result = []
-    for output in copy.deepcopy(outputs):
-        if result and output.output_type == "stream" and result[-1].get("name") == output.name:
-            result[-1].text += output.text
-        else:
-            result.append(output)
-    return result
 
 
 def to_notebook(page, eval_values, outputs=None, install=None, site_url=""):
@@ -34,11 +20,11 @@ def to_notebook(page, eval_values, outputs=None, install=None, site_url=""):
         new_markdown_cell(install_cell.NOTE),
         new_code_cell(install or install_cell.from_clone()),
     ]
-    for cell in jupytext.reads(page.text, fmt="md:myst").cells:
+    for cell in read_cells(page.text):
         if cell.cell_type != "code":
             cells.append(new_markdown_cell(convert(cell.source)))
             continue
-        code = new_code_cell(cell.source, outputs=merge_streams(next(remaining, [])))
+        code = new_code_cell(cell.source, outputs=next(remaining, []))
         if tags := cell.metadata.get("tags"):
             code.metadata.tags = tags
         if "hide-cell" in (tags or ()):
@@ -65,7 +51,3 @@ def number_cells(cells):
         for part in (cell, *cell.outputs):
             if "execution_count" in part:
                 part.execution_count = count
-
-
-def code_outputs(notebook):
-    return [cell.outputs for cell in notebook.cells if cell.cell_type == "code"]

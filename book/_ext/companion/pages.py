@@ -4,10 +4,12 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+import jupytext
 import yaml
 
 ROOT = Path(__file__).resolve().parents[3]
 README_FIGURE = ROOT / "book" / "result.png"
+INTERACTIVE_FIGURES = ("explorer", "moving-gaussian")  # the names of their directives
 LABELLED_EQUATION = re.compile(r"\$\$((?:(?!\$\$).)*)\$\$(?:[ ]*\(([^)\s]+)\))?", re.S)
 EQUATION_TAG = re.compile(r"\\tag\{([^}]*)\}")
 
@@ -46,6 +48,14 @@ class Page:
     @property
     def is_chapter(self):
         return bool(re.search(r"^```+\{code-cell\}", self.text, re.M))
+
+
+def read_cells(text):
+    return jupytext.reads(text, fmt="md:myst").cells
+
+
+def caption(cell):
+    return cell.metadata.get("mystnb", {}).get("figure", {}).get("caption", "")
 
 
 def pages():
