@@ -1,6 +1,7 @@
 """The build itself, on a book of one page whose package holds one number."""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -8,9 +9,9 @@ import sys
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
-from sphinx.errors import ConfigError
+from sphinx.errors import ConfigError, ExtensionError
 
-from companion import install_cell
+from companion import cached_outputs, install_cell
 from companion.launch_buttons import install_source
 from companion.pages import ROOT
 from companion.repository import Repository, find_repository, git_url
@@ -124,6 +125,20 @@ def test_a_warning_fails_every_build_until_it_is_mended(book):
         result = book.build()
         assert result.returncode != 0
         assert "no alt text" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "myst_nb.sphinx_.create_client",
+        "myst_nb.core.execute.NotebookClientBase",
+        "myst_nb.core.execute.NotebookClientBase.start_client",
+    ],
+)
+def test_a_myst_nb_without_the_patched_api_is_refused_with_advice(monkeypatch, name):
+    monkeypatch.delattr(name)
+    with pytest.raises(ExtensionError, match=rf"needs {name}, which myst-nb .* requirements.lock"):
+        runpy.run_path(cached_outputs.__file__)["setup"](app=None)
 
 
 def test_links_come_from_the_repository_that_builds_the_book_or_are_left_out(book):
