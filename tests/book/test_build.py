@@ -4,17 +4,18 @@ import os
 import runpy
 import shutil
 import subprocess
-import sys
 
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
 from sphinx.errors import ConfigError, ExtensionError
 
+from calox import _machine
 from companion import cached_outputs, install_cell
 from companion.launch_buttons import install_source
 from companion.pages import ROOT
 from companion.repository import Repository, find_repository, git_url
+from tests.book import forkserver
 from tests.book.cells import code_outputs
 
 CHAPTER = r"""---
@@ -48,6 +49,13 @@ The rate is {eval}`f"{RATE:.1f} <b>"`, by {eq}`rate`. See [the notebook](index.i
 
 $$ a = b \tag{18} $$ (rate)
 """
+BUILD = """
+import os, sys
+from jupyter_book.cli.main import main
+sys.path[:0] = [os.path.abspath("src"), os.path.abspath("book/_ext")]
+sys.dont_write_bytecode = True
+main(["build", ".", "--warningiserror", "--keep-going"])
+"""
 
 
 class TinyBook:
@@ -57,7 +65,7 @@ class TinyBook:
             shutil.copytree(ROOT / folder, root / folder)
         shutil.copy(ROOT / "_config.yml", root)
         (root / "src" / "calox").mkdir(parents=True)
-        shutil.copy(ROOT / "src" / "calox" / "_machine.py", root / "src" / "calox")
+        shutil.copy(_machine.__file__, root / "src" / "calox")
         self.write("_toc.yml", "format: jb-book\nroot: book/index\n")
         self.write("book/references.bib", "")
         self.write("book/index.md", CHAPTER)
@@ -70,19 +78,16 @@ class TinyBook:
         published = ("GITHUB_", "CALOX_SITE_URL", "CALOX_GIT_URL")
         kept = {key: value for key, value in os.environ.items() if not key.startswith(published)}
         kept |= {"PYTHONPATH": str(self.root / "src"), "RUN_LOG": str(self.root / "runs")}
-        command = [sys.executable, "-B", "-c", "from jupyter_book.cli.main import main; main()"]
-        return subprocess.run(
-            [*command, "build", ".", "--warningiserror", "--keep-going"],
-            cwd=self.root,
-            env=kept | {"PYTHONDONTWRITEBYTECODE": "1"} | variables,
-            capture_output=True,
-            text=True,
-        )
+        kept |= {"PYTHONDONTWRITEBYTECODE": "1"}
+        return forkserver.run(BUILD, self.root, kept | variables)
 
     def page(self, **variables):
-        result = self.build(**variables)
-        assert result.returncode == 0, result.stderr
+        exit_code, output = self.build(**variables)
+        assert exit_code == 0, output
         return BeautifulSoup((self.site / "book" / "index.html").read_text("utf-8"), "html.parser")
+
+    def notebook(self):
+        return nbformat.read(self.site / "notebooks" / "index.ipynb", 4)
 
     @property
     def runs(self):
@@ -102,8 +107,7 @@ def test_a_later_build_is_neither_stale_nor_empty_nor_wasteful(book):
     assert page.find("a", string="the notebook")["href"] == "#tiny"
     assert [block.text for block in page.select(".stream pre")] == ["one line 7\n"]
     assert [block.text.strip() for block in page.select(".cell_input pre")[1:]] == ["shown = RATE"]
-    cells = code_outputs(nbformat.read(book.site / "notebooks" / "index.ipynb", 4))
-    printed = [[output.text for output in outputs] for outputs in cells]
+    printed = [[output.text for output in outputs] for outputs in code_outputs(book.notebook())]
     assert printed == [[], ["one line ≈7\n"], ["hidden 1\n"], []]
     book.write("book/index.md", CHAPTER.replace("The rate is", "The rate is now"))
     assert "The rate is now 1.0" in book.page().text
@@ -114,17 +118,17 @@ def test_a_later_build_is_neither_stale_nor_empty_nor_wasteful(book):
 
 def test_a_failed_cell_fails_the_build(book):
     book.write("src/calox/__init__.py", "NO_RATE = 1")
-    result = book.build()
-    assert result.returncode != 0
-    assert "cannot import name 'RATE'" in result.stdout
+    exit_code, output = book.build()
+    assert exit_code != 0
+    assert "cannot import name 'RATE'" in output
 
 
 def test_a_warning_fails_every_build_until_it_is_mended(book):
     book.write("book/index.md", CHAPTER + "\n![](_static/icon.svg)\n")
     for _ in range(2):
-        result = book.build()
-        assert result.returncode != 0
-        assert "no alt text" in result.stderr
+        exit_code, output = book.build()
+        assert exit_code != 0
+        assert "no alt text" in output
 
 
 @pytest.mark.parametrize(
@@ -145,17 +149,14 @@ def test_links_come_from_the_repository_that_builds_the_book_or_are_left_out(boo
     def links(page):
         return {link["href"] for link in page.select("a[href^=http]")}
 
-    def first_cell():
-        return nbformat.read(book.site / "notebooks" / "index.ipynb", 4).cells[1].source
-
     assert links(book.page()) == set()
-    assert repr(str(book.root)) in first_cell()
+    assert repr(str(book.root)) in book.notebook().cells[1].source
     assert links(book.page(GITHUB_REPOSITORY="owner/name", GITHUB_SHA="abc")) == {
         "https://github.com/owner/name/blob/abc/book/index.md",
         "https://mybinder.org/v2/gh/owner/name/abc?labpath=book%2Fnotebooks%2Findex.ipynb",
         "https://colab.research.google.com/github/owner/name/blob/generated-notebooks/index.ipynb",
     }
-    assert "git+https://github.com/owner/name@abc" in first_cell()
+    assert "git+https://github.com/owner/name@abc" in book.notebook().cells[1].source
 
 
 @pytest.mark.parametrize(

@@ -2,15 +2,13 @@
 
 import os
 import signal
-import subprocess
-import sys
 import time
 
 import psutil
 import pytest
 
 from companion import execution, execution_cache
-from companion.pages import ROOT
+from tests.book import forkserver
 
 
 def chapter(*parts):
@@ -81,16 +79,17 @@ def test_ctrl_c_ends_the_run_and_its_kernels(tmp_path):
         "from companion import execution\n"
         f"execution.execute_outdated(dict.fromkeys('abcd', {text!r}), print)"
     )
-    options = {"cwd": ROOT / "book" / "_ext", "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", code], **options) as build:
-        try:
-            while not started.exists():
-                assert build.poll() is None, build.stderr.read()
-                time.sleep(0.05)
-            children = psutil.Process(build.pid).children()
-            build.send_signal(signal.SIGINT)
-            assert build.communicate(timeout=60)[1].endswith("KeyboardInterrupt\n")
-        finally:
-            build.kill()
+    build = forkserver.start(code, tmp_path, os.environ)
+    try:
+        while not started.exists():
+            assert build.is_alive(), forkserver.output(tmp_path)
+            time.sleep(0.05)
+        children = psutil.Process(build.pid).children()
+        os.kill(build.pid, signal.SIGINT)
+        build.join(timeout=60)
+        assert not build.is_alive()
+    finally:
+        build.kill()
+    assert forkserver.output(tmp_path).endswith("KeyboardInterrupt\n")
     assert children
     assert psutil.wait_procs(children, timeout=30)[1] == []

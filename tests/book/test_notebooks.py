@@ -1,12 +1,12 @@
 """The committed notebooks match their sources, and nbval can fail on them."""
 
 import base64
+import inspect
 import io
 import os
 import re
 import shutil
-import subprocess
-import sys
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -17,6 +17,7 @@ import calox
 from companion.notebook_export import to_notebook
 from companion.notebook_images import first_image, update_images
 from companion.pages import README_FIGURE, ROOT, Page, chapters, named, pages
+from tests.book import forkserver
 from tests.book.cells import code_outputs
 
 each_chapter = pytest.mark.parametrize("page", chapters(), ids=lambda page: page.name)
@@ -118,27 +119,27 @@ def test_notebook_shows_no_raw_myst(page):
     assert re.findall(f".*(?:{raw}).*", "\n".join(prose), re.M) == []
 
 
-@pytest.mark.parametrize("factor", [1.0, 1.01])
-def test_nbval_fails_exactly_when_a_rate_constant_is_changed_by_1_percent(tmp_path, factor):
-    """A chapter's first half runs on a copy of the package with the pump's top speed scaled."""
-    models = shutil.copytree(ROOT / "src" / "calox", tmp_path / "calox") / "_model/goldbeter.py"
-    value = factor * calox.goldbeter().parameters["V_M2"]
-    source, edits = re.subn(r'(?<="V_M2": )[\d.]+', repr(value), models.read_text("utf-8"))
+def test_nbval_fails_when_a_rate_constant_is_changed_by_1_percent(tmp_path):
+    """A chapter runs, up to its first number, on a copy of the package with a faster pump."""
+    package = Path(calox.__file__).parent
+    module = Path(inspect.getsourcefile(calox.goldbeter)).relative_to(package)
+    copy = shutil.copytree(package, tmp_path / "calox") / module
+    value = 1.01 * calox.goldbeter().parameters["V_M2"]
+    source, edits = re.subn(r'(?<="V_M2": )[\d.]+', repr(value), copy.read_text("utf-8"))
     assert edits == 1
-    models.write_text(source, "utf-8")
+    copy.write_text(source, "utf-8")
 
     notebook = committed(*named(["mean-field"]))
-    last = next(i for i, cell in enumerate(notebook.cells) if "hopf_points(" in cell.source)
+    last = next(i for i, cell in enumerate(notebook.cells) if "calox.fixed_point(" in cell.source)
     del notebook.cells[last + 1 :]
-    nbformat.write(notebook, tmp_path / "half.ipynb")
-    options = ["-p", "no:cacheprovider", "-c", "pyproject.toml", tmp_path / "half.ipynb"]
-    result = subprocess.run(
-        [sys.executable, "-m", "pytest", *options],
-        cwd=ROOT,
-        env={**os.environ, "PYTHONPATH": str(tmp_path), "MPLBACKEND": INLINE},
-        capture_output=True,
-        text=True,
-    )
-    changed = factor != 1
-    assert result.returncode == (1 if changed else 0), result.stdout
-    assert ("Cell outputs differ" in result.stdout) == changed, result.stdout
+    nbformat.write(notebook, tmp_path / "start.ipynb")
+    arguments = ["-p", "no:cacheprovider", "-c", "pyproject.toml", str(tmp_path / "start.ipynb")]
+    code = f"import os, sys, pytest; os.chdir({str(ROOT)!r}); sys.exit(pytest.main({arguments}))"
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path), "MPLBACKEND": INLINE}
+    exit_code, output = forkserver.run(code, tmp_path, environment)
+
+    assert exit_code == 1, output
+    # Only the last cell fails, and it does so by printing the changed model's fixed point.
+    assert f"1 failed, {len(code_outputs(notebook)) - 1} passed" in output
+    assert "Cell outputs differ" in output
+    assert f"{calox.fixed_point(calox.goldbeter(V_M2=value))[1]:.4f}" in output
