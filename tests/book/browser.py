@@ -1,5 +1,6 @@
 """Serve a built site on loopback and open it in Chromium."""
 
+import io
 import os
 import shutil
 import threading
@@ -7,19 +8,27 @@ from contextlib import contextmanager
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import numpy as np
+from PIL import Image, ImageColor
+
+from calox.plotting import COLORS
+
 DESKTOP = {"width": 1300, "height": 900}
 PHONE = {"width": 360, "height": 740}
+SCREENS = {"desktop": (DESKTOP, "light"), "phone": (PHONE, "dark")}
 SUB_PATH = "/some/project"
 HOW_TO_GET_CHROMIUM = (
     "Chromium was not found. Install it (`apt-get install chromium`, or "
     "`.venv/bin/playwright install chromium`), or set CALOX_CHROMIUM to its path."
 )
+# No request can leave the machine.
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-quic",
     "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
 ]
 
 
@@ -69,3 +78,21 @@ def visit(tab, address):
     tab.evaluate(
         "async () => { await window.MathJax?.startup?.promise; await document.fonts.ready }"
     )
+
+
+def use_screen(tab, screen):
+    viewport, theme = SCREENS[screen]
+    tab.set_viewport_size(viewport)
+    tab.emulate_media(color_scheme=theme)
+
+
+def skip_mathjax(context):
+    """Typesetting is most of the cost of loading a page, and test_site.py checks it."""
+    context.route("**/mathjax/**", lambda route: route.abort())
+
+
+def pixels_in_color(element, color, tolerance):
+    """The row and column of each pixel of an element that has one of the book's colours."""
+    picture = Image.open(io.BytesIO(element.screenshot()))
+    distance = np.abs(np.asarray(picture.convert("RGB"), int) - ImageColor.getrgb(COLORS[color]))
+    return np.argwhere(distance.max(axis=-1) < tolerance)

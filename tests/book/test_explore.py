@@ -1,15 +1,12 @@
 """The live cell of "Explore", used as a reader uses it."""
 
-import io
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from PIL import Image, ImageColor
 from playwright.sync_api import expect
 
 import calox
-from calox.plotting import COLORS
 from tests.book import browser
 
 PAGE = "book/explore.html"
@@ -87,10 +84,7 @@ def assert_resting(tab):
 
 
 def rows_in_color(tab, plot, color):
-    """The row of each pixel of a plot that has one of the book's colours."""
-    picture = Image.open(io.BytesIO(tab.locator(f"#explorer-{plot}").screenshot()))
-    distance = np.abs(np.asarray(picture.convert("RGB"), int) - ImageColor.getrgb(COLORS[color]))
-    return np.nonzero(distance.max(axis=-1) < 40)[0]
+    return browser.pixels_in_color(tab.locator(f"#explorer-{plot}"), color, tolerance=40)[:, 0]
 
 
 def wait_for_spectrum(tab):
@@ -227,12 +221,6 @@ def test_reduced_motion_shows_the_still_picture_until_play(chromium, address):
         tab.get_by_role("button", name="Play").click()
         assert_running(tab)
         expect(still).to_be_hidden()
-
-
-def test_without_javascript_there_is_the_still_picture_and_no_dead_control(chromium, address):
-    with opened(chromium, address, java_script_enabled=False) as tab:
-        assert tab.get_by_alt_text("measured spectrum").is_visible()
-        assert tab.locator("#explorer").is_hidden()
 
 
 def test_a_dark_phone_runs_the_cell_from_a_file(chromium, site):

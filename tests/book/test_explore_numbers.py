@@ -45,6 +45,7 @@ THEORY = """settings => {
 @pytest.fixture(scope="module")
 def tab(chromium, address):
     with chromium.new_context(reduced_motion="reduce") as context:  # the page's own cell rests
+        browser.skip_mathjax(context)
         tab = context.new_page()
         browser.visit(tab, f"{address}book/explore.html")
         yield tab

@@ -1,22 +1,22 @@
 """The slider of "The van Kampen expansion" that moves a cloud of cells through time."""
 
-import io
 import json
 
 import numpy as np
 import pytest
-from PIL import Image, ImageColor
 from playwright.sync_api import expect
 from scipy import stats
 
-from calox.plotting import COLORS
 from tests.book import browser
 
 PAGE = "book/van-kampen.html"
-SCREENS = {
-    "desktop": {"viewport": browser.DESKTOP},
-    "phone": {"viewport": browser.PHONE, "color_scheme": "dark", "has_touch": True},
-}
+
+
+@pytest.fixture(scope="module")
+def tab(chromium):
+    with chromium.new_context() as context:
+        browser.skip_mathjax(context)
+        yield context.new_page()
 
 
 def cells_inside(cloud, step):
@@ -26,44 +26,32 @@ def cells_inside(cloud, step):
 
 
 def centre_of(figure, color):
-    picture = Image.open(io.BytesIO(figure.locator("canvas").screenshot()))
-    distance = np.abs(np.asarray(picture.convert("RGB"), int) - ImageColor.getrgb(COLORS[color]))
-    pixels = np.argwhere(distance.max(axis=-1) < 60)
+    pixels = browser.pixels_in_color(figure.locator("canvas"), color, tolerance=60)
     assert len(pixels) > 20
     return pixels.mean(axis=0)
 
 
-@pytest.mark.parametrize("screen", SCREENS)
-def test_keys_move_the_cells_and_their_ellipse_together(chromium, address, screen):
-    with chromium.new_context(**SCREENS[screen]) as context:
-        context.route("**/mathjax/**", lambda route: route.abort())  # slow, and not at issue
-        tab, errors = context.new_page(), []
-        tab.on("pageerror", lambda error: errors.append(error))
-        tab.goto(address + PAGE)
-        figure = tab.locator(".moving-gaussian")
-        cloud = json.loads(figure.locator("script").text_content())
-        slider, centres = figure.get_by_role("slider", name="Time"), []
-        for key in ("ArrowRight", "End"):
-            slider.press(key)
-            step = int(slider.input_value())
-            expect(figure).to_contain_text(f"{cloud['times'][step]:.3f} s")
-            expect(figure).to_contain_text(f"{cells_inside(cloud, step)} of 200 cells")
-            centres.append(centre_of(figure, "lna"))
-            assert np.linalg.norm(centre_of(figure, "simulation") - centres[-1]) < 15
-        assert step == len(cloud["times"]) - 1
-        assert np.linalg.norm(centres[1] - centres[0]) > 15
+@pytest.mark.parametrize("screen", browser.SCREENS)
+def test_keys_move_the_cells_and_their_ellipse_together(tab, address, screen):
+    browser.use_screen(tab, screen)
+    errors = []
+    tab.on("pageerror", lambda error: errors.append(error))
+    tab.goto(address + PAGE)
+    figure = tab.locator(".moving-gaussian")
+    cloud = json.loads(figure.locator("script").text_content())
+    slider, centres = figure.get_by_role("slider", name="Time"), []
+    for key in ("ArrowRight", "End"):
+        slider.press(key)
+        step = int(slider.input_value())
+        expect(figure).to_contain_text(f"{cloud['times'][step]:.3f} s")
+        expect(figure).to_contain_text(f"{cells_inside(cloud, step)} of 200 cells")
+        centres.append(centre_of(figure, "lna"))
+        assert np.linalg.norm(centre_of(figure, "simulation") - centres[-1]) < 15
+    assert step == len(cloud["times"]) - 1
+    assert np.linalg.norm(centres[1] - centres[0]) > 15
 
-        slider.press("Home")
-        expect(figure).to_contain_text("The cells start together")
-        box = figure.bounding_box()
-        assert box["x"] + box["width"] <= tab.viewport_size["width"]
-        assert errors == []
-
-
-def test_without_javascript_it_shows_nothing(chromium, address):
-    with chromium.new_context(java_script_enabled=False) as context:
-        tab = context.new_page()
-        tab.goto(address + PAGE)
-        figure = tab.locator(".moving-gaussian")
-        assert figure.count() == 1
-        assert figure.is_hidden()
+    slider.press("Home")
+    expect(figure).to_contain_text("The cells start together")
+    box = figure.bounding_box()
+    assert box["x"] + box["width"] <= tab.viewport_size["width"]
+    assert errors == []

@@ -24,35 +24,45 @@ SETTLED = """async () => {
     await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
     document.getAnimations().forEach(animation => animation.finish());
 }"""
-SCREENS = {"desktop": (browser.DESKTOP, "light"), "phone": (browser.PHONE, "dark")}
 
 
-def problems_of(chromium, address, path):
+@pytest.fixture(scope="module")
+def tab(chromium):
+    """One for all the pages, which then share the browser's caches and its compiled scripts."""
+    with chromium.new_context() as context:
+        yield context.new_page()
+
+
+def problems_of(tab, address, path):
     """The page is loaded once, and then inspected on each of the screens."""
     problems = []
 
-    def admit(route):
-        if route.request.url.startswith(address):
-            return route.continue_()
-        problems.append(f"outside request: {route.request.url}")
-        return route.abort()
+    def on_request(request):
+        if not request.url.startswith((address, "blob:")):
+            problems.append(f"outside request: {request.url}")
 
-    def listen(message):
+    def on_console(message):
         if message.type == "error":
             problems.append(f"console error: {message.text} {message.location['url']}")
 
-    with chromium.new_context(viewport=browser.DESKTOP) as context:
-        context.route("**/*", admit)
-        tab = context.new_page()
-        tab.on("console", listen)
-        tab.on("pageerror", lambda error: problems.append(f"console error: {error}"))
+    def on_error(error):
+        problems.append(f"console error: {error}")
+
+    listeners = {"request": on_request, "console": on_console, "pageerror": on_error}
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    try:
+        browser.use_screen(tab, "desktop")
         browser.visit(tab, address + path)
         tab.wait_for_load_state("networkidle")
-        for screen, (viewport, theme) in SCREENS.items():
-            tab.set_viewport_size(viewport)
-            tab.emulate_media(color_scheme=theme)
+        for screen in browser.SCREENS:
+            browser.use_screen(tab, screen)
             tab.evaluate(SETTLED)
             problems += [f"{problem} ({screen})" for problem in tab.evaluate(INSPECT)]
+    finally:
+        for event, listener in listeners.items():
+            tab.remove_listener(event, listener)
+        tab.goto("about:blank")  # stops the page's scripts
     return problems
 
 
@@ -80,8 +90,8 @@ def broken_links(site, path):
 
 
 @pytest.mark.parametrize("docname", [*(page.docname for page in pages()), "search"])
-def test_page_is_self_contained_rendered_and_fits(chromium, address, docname):
-    assert problems_of(chromium, address, f"{docname}.html") == []
+def test_page_is_self_contained_rendered_and_fits(tab, address, docname):
+    assert problems_of(tab, address, f"{docname}.html") == []
 
 
 def test_every_link_and_anchor_exists(site):
@@ -90,7 +100,7 @@ def test_every_link_and_anchor_exists(site):
     assert [(path.name, link) for path in files for link in broken_links(site, path)] == []
 
 
-def test_the_checks_notice_each_kind_of_fault(chromium, site, tmp_path):
+def test_the_checks_notice_each_kind_of_fault(tab, site, tmp_path):
     shutil.copytree(site / "_static" / "mathjax" / "output", tmp_path / "output")
     shutil.copy(site / "_static" / "mathjax" / "tex-chtml.js", tmp_path)
     with browser.serve(tmp_path) as address, browser.serve(tmp_path) as elsewhere:
@@ -102,7 +112,7 @@ def test_the_checks_notice_each_kind_of_fault(chromium, site, tmp_path):
             <div class="cell"><pre style="overflow: auto">difference = 0 {"#" * 300}</pre></div>
             <a href="/faulty.html"></a><a href="faulty.html"></a></article>"""
         )
-        problems = "\n".join(problems_of(chromium, address, "faulty.html"))
+        problems = "\n".join(problems_of(tab, address, "faulty.html"))
     for expected in (
         "outside request",
         "console error: thrown",
@@ -115,13 +125,14 @@ def test_the_checks_notice_each_kind_of_fault(chromium, site, tmp_path):
         "image without alt text",
     ):
         assert expected in problems
-    assert problems.count("unrendered formula") == 3 * len(SCREENS)
+    assert problems.count("unrendered formula") == 3 * len(browser.SCREENS)
     links = list(broken_links(tmp_path, tmp_path / "faulty.html"))
     assert links == ["gone.html", "#gone", "/faulty.html"]
 
 
 def test_a_phone_reaches_a_chapter_from_the_root_through_the_menu(chromium, address):
     with chromium.new_context(viewport=browser.PHONE, has_touch=True) as context:
+        browser.skip_mathjax(context)
         tab = context.new_page()
         tab.goto(address)
         tab.wait_for_url("**/book/index.html")
@@ -131,12 +142,23 @@ def test_a_phone_reaches_a_chapter_from_the_root_through_the_menu(chromium, addr
         expect(tab.locator("article h1")).to_be_in_viewport()
 
 
-def test_search_finds_a_function(chromium, address):
-    with chromium.new_context() as context:
+def test_without_javascript_there_is_the_still_picture_and_no_dead_control(chromium, address):
+    with chromium.new_context(viewport=browser.DESKTOP, java_script_enabled=False) as context:
         tab = context.new_page()
-        tab.goto(f"{address}search.html?q=hopf_points")
-        found = tab.locator("#search-results a[href*='api.html']").first
-        expect(found).to_be_visible(timeout=30_000)
+        tab.goto(f"{address}book/explore.html")
+        assert tab.get_by_alt_text("measured spectrum").is_visible()
+        assert tab.locator("#explorer").is_hidden()
+        tab.goto(f"{address}book/van-kampen.html")
+        assert tab.locator(".moving-gaussian").count() == 1
+        assert tab.locator(".moving-gaussian").is_hidden()
+
+
+def test_search_finds_a_function(tab, address):
+    browser.use_screen(tab, "desktop")
+    tab.goto(f"{address}search.html?q=hopf_points")
+    found = tab.locator("#search-results a[href*='api.html']").first
+    expect(found).to_be_visible(timeout=30_000)
+    tab.goto("about:blank")
 
 
 @pytest.mark.parametrize("page", chapters(), ids=lambda page: page.name)
