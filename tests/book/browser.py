@@ -30,6 +30,16 @@ QUIET = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--no-proxy-server",
 ]
+DISABLED_FEATURES = [
+    # The address bar's pop-ups are pages too, and loading them costs a second for each window.
+    "WebUIOmniboxAimPopup",
+    "WebUIOmniboxPopup",
+    # This list replaces Playwright's, which has these.
+    "MediaRouter",
+    "NetworkTimeServiceQuerying",
+    "OptimizationHints",
+    "PaintHolding",
+]
 
 
 @contextmanager
@@ -69,7 +79,8 @@ def find_chromium(playwright):
 def launch(playwright):
     """Chromium, or None where it is not installed."""
     path = find_chromium(playwright)
-    return playwright.chromium.launch(executable_path=path, args=QUIET) if path else None
+    flags = [*QUIET, f"--disable-features={','.join(DISABLED_FEATURES)}"]
+    return playwright.chromium.launch(executable_path=path, args=flags) if path else None
 
 
 def visit(tab, address):

@@ -165,15 +165,17 @@ def test_every_position_of_the_slider_has_a_fixed_point_and_a_finite_theory(tab)
     sound = f"""() => {{
         const nearHopf = beta => beta < 0.29 || beta > 0.765;
         const betas = Array.from({{ length: 1001 }}, (_, step) => step / 1000);
-        return ["split", "coupled"].flatMap(scheme => {{
-            const theories = ({THEORY})(betas.map(beta => ({{ scheme, beta, volume: 1e6 }})));
-            const {{ meanField }} = exploreNetworks()[scheme];
-            return theories.map(({{ point, rule, cycle, corrected = [] }}, i) =>
-                Math.hypot(...meanField([...point, betas[i]])) < 1e-9
+        // The schemes alternate, since they share a limit cycle and the page keeps the last one.
+        const settings = betas.flatMap(beta =>
+            ["split", "coupled"].map(scheme => ({{ scheme, beta, volume: 1e6 }})));
+        const networks = exploreNetworks();
+        return ({THEORY})(settings).map(({{ point, rule, cycle, corrected = [] }}, i) => {{
+            const {{ scheme, beta }} = settings[i];
+            return Math.hypot(...networks[scheme].meanField([...point, beta])) < 1e-9
                 && Math.min(...point) > 0
                 && corrected.flat().every(Number.isFinite)
-                && (cycle ? cycle.neededVolume > 1000 : Boolean(rule) || nearHopf(betas[i]))
-                && (!rule?.beyondTable || rule.verdict === "neither"));
+                && (cycle ? cycle.neededVolume > 1000 : Boolean(rule) || nearHopf(beta))
+                && (!rule?.beyondTable || rule.verdict === "neither");
         }});
     }}"""
     assert all(tab.evaluate(sound))

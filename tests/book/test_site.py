@@ -1,5 +1,6 @@
 """The built book, served from a sub-path and read in Chromium."""
 
+import re
 import shutil
 from functools import cache
 from importlib.metadata import version
@@ -20,6 +21,7 @@ from tests.book import browser
 from tests.book.cells import code_outputs
 
 INSPECT = Path(__file__).with_name("inspect.js").read_text(encoding="utf-8")
+HIGHLIGHTED_TOKEN = re.compile(r'<span class="\w{1,3}">([^<]*)</span>')
 SETTLED = """async () => {
     await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
     document.getAnimations().forEach(animation => animation.finish());
@@ -68,18 +70,20 @@ def problems_of(tab, address, path):
 
 @cache
 def parsed(path):
-    return BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
+    """Without the tags that colour code, which are most of a page and slow to parse."""
+    html = HIGHLIGHTED_TOKEN.sub(r"\1", path.read_text(encoding="utf-8"))
+    return BeautifulSoup(html, "html.parser")
 
 
 @cache
 def anchors(path):
-    return {"", *(tag["id"] for tag in parsed(path).select("[id]"))}
+    return {"", *(tag["id"] for tag in parsed(path).find_all(id=True))}
 
 
 def broken_links(site, path):
     """The links of a page that lead nowhere, when the site is below the root of its host."""
     base = f"{browser.SUB_PATH}/{path.relative_to(site).as_posix()}"
-    for link in (tag["href"] for tag in parsed(path).select("a[href]")):
+    for link in (tag["href"] for tag in parsed(path).find_all("a", href=True)):
         if urlsplit(link).scheme:
             continue
         address, anchor = urldefrag(urljoin(base, link))
