@@ -2,8 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 HAS := .venv/.has
-# A file stays with one worker, since the cells of a notebook share a kernel. The notebooks take
-# longest, so they are listed first and are not reordered.
+# A file stays with one worker, since the cells of a notebook share a kernel. tests/conftest.py
+# puts the long files first, and xdist must keep that order.
 PYTEST := $(BIN)/python -m pytest --numprocesses=auto --dist=loadfile --no-loadscope-reorder
 
 .PHONY: book install check test test-install lint format notebooks figure lab bench lock clean

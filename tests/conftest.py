@@ -6,6 +6,7 @@ from calox._machine import free_memory, usable_cores
 
 WORKER_MEMORY = 2 * 10**9
 MOST_WORKERS = 8  # beyond this, the longest file of tests sets the time
+SLOW_FOLDERS = ("notebooks", "book", "outside")  # `make check` leaves them out
 
 settings.register_profile(
     "calox",
@@ -28,3 +29,13 @@ def pytest_xdist_auto_num_workers(config):
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # the workers have the cores already
     return workers
+
+
+def pytest_collection_modifyitems(items):
+    """Long files start first, so that no worker is left with one when the others have finished."""
+    long_files = {
+        item.path
+        for item in items
+        if item.path.parent.name in SLOW_FOLDERS or item.get_closest_marker("slow")
+    }
+    items.sort(key=lambda item: item.path not in long_files)
