@@ -1,20 +1,22 @@
 """The build itself, on a book of one page whose package holds one number."""
 
 import os
+import runpy
 import shutil
 import subprocess
-import sys
 
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
-from sphinx.errors import ConfigError
+from sphinx.errors import ConfigError, ExtensionError
 
-from companion import installation
-from companion.downloads import installation_cell
-from companion.notebooks import code_outputs
+from calox import _machine
+from companion import cached_outputs, install_cell
+from companion.launch_buttons import install_source
 from companion.pages import ROOT
-from companion.repository import Repository, find_repository, git_address
+from companion.repository import Repository, find_repository, git_url
+from tests.book import forkserver
+from tests.book.cells import code_outputs
 
 CHAPTER = r"""---
 jupytext: {text_representation: {extension: .md, format_name: myst}}
@@ -47,6 +49,13 @@ The rate is {eval}`f"{RATE:.1f} <b>"`, by {eq}`rate`. See [the notebook](index.i
 
 $$ a = b \tag{18} $$ (rate)
 """
+BUILD = """
+import os, sys
+from jupyter_book.cli.main import main
+sys.path[:0] = [os.path.abspath("src"), os.path.abspath("book/_ext")]
+sys.dont_write_bytecode = True
+main(["build", ".", "--warningiserror", "--keep-going"])
+"""
 
 
 class TinyBook:
@@ -56,7 +65,7 @@ class TinyBook:
             shutil.copytree(ROOT / folder, root / folder)
         shutil.copy(ROOT / "_config.yml", root)
         (root / "src" / "calox").mkdir(parents=True)
-        shutil.copy(ROOT / "src" / "calox" / "_machine.py", root / "src" / "calox")
+        shutil.copy(_machine.__file__, root / "src" / "calox")
         self.write("_toc.yml", "format: jb-book\nroot: book/index\n")
         self.write("book/references.bib", "")
         self.write("book/index.md", CHAPTER)
@@ -69,19 +78,16 @@ class TinyBook:
         published = ("GITHUB_", "CALOX_SITE_URL", "CALOX_GIT_URL")
         kept = {key: value for key, value in os.environ.items() if not key.startswith(published)}
         kept |= {"PYTHONPATH": str(self.root / "src"), "RUN_LOG": str(self.root / "runs")}
-        command = [sys.executable, "-B", "-c", "from jupyter_book.cli.main import main; main()"]
-        return subprocess.run(
-            [*command, "build", ".", "--warningiserror", "--keep-going"],
-            cwd=self.root,
-            env=kept | {"PYTHONDONTWRITEBYTECODE": "1"} | variables,
-            capture_output=True,
-            text=True,
-        )
+        kept |= {"PYTHONDONTWRITEBYTECODE": "1"}
+        return forkserver.run(BUILD, self.root, kept | variables)
 
     def page(self, **variables):
-        result = self.build(**variables)
-        assert result.returncode == 0, result.stderr
+        exit_code, output = self.build(**variables)
+        assert exit_code == 0, output
         return BeautifulSoup((self.site / "book" / "index.html").read_text("utf-8"), "html.parser")
+
+    def notebook(self):
+        return nbformat.read(self.site / "notebooks" / "index.ipynb", 4)
 
     @property
     def runs(self):
@@ -101,8 +107,7 @@ def test_a_later_build_is_neither_stale_nor_empty_nor_wasteful(book):
     assert page.find("a", string="the notebook")["href"] == "#tiny"
     assert [block.text for block in page.select(".stream pre")] == ["one line 7\n"]
     assert [block.text.strip() for block in page.select(".cell_input pre")[1:]] == ["shown = RATE"]
-    cells = code_outputs(nbformat.read(book.site / "notebooks" / "index.ipynb", 4))
-    printed = [[output.text for output in outputs] for outputs in cells]
+    printed = [[output.text for output in outputs] for outputs in code_outputs(book.notebook())]
     assert printed == [[], ["one line ≈7\n"], ["hidden 1\n"], []]
     book.write("book/index.md", CHAPTER.replace("The rate is", "The rate is now"))
     assert "The rate is now 1.0" in book.page().text
@@ -113,34 +118,45 @@ def test_a_later_build_is_neither_stale_nor_empty_nor_wasteful(book):
 
 def test_a_failed_cell_fails_the_build(book):
     book.write("src/calox/__init__.py", "NO_RATE = 1")
-    result = book.build()
-    assert result.returncode != 0
-    assert "cannot import name 'RATE'" in result.stdout
+    exit_code, output = book.build()
+    assert exit_code != 0
+    assert "cannot import name 'RATE'" in output
 
 
 def test_a_warning_fails_every_build_until_it_is_mended(book):
     book.write("book/index.md", CHAPTER + "\n![](_static/icon.svg)\n")
     for _ in range(2):
-        result = book.build()
-        assert result.returncode != 0
-        assert "no alt text" in result.stderr
+        exit_code, output = book.build()
+        assert exit_code != 0
+        assert "no alt text" in output
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "myst_nb.sphinx_.create_client",
+        "myst_nb.core.execute.NotebookClientBase",
+        "myst_nb.core.execute.NotebookClientBase.start_client",
+    ],
+)
+def test_a_myst_nb_without_the_patched_api_is_refused_with_advice(monkeypatch, name):
+    monkeypatch.delattr(name)
+    with pytest.raises(ExtensionError, match=rf"needs {name}, which myst-nb .* requirements.lock"):
+        runpy.run_path(cached_outputs.__file__)["setup"](app=None)
 
 
 def test_links_come_from_the_repository_that_builds_the_book_or_are_left_out(book):
     def links(page):
         return {link["href"] for link in page.select("a[href^=http]")}
 
-    def first_cell():
-        return nbformat.read(book.site / "notebooks" / "index.ipynb", 4).cells[1].source
-
     assert links(book.page()) == set()
-    assert repr(str(book.root)) in first_cell()
+    assert repr(str(book.root)) in book.notebook().cells[1].source
     assert links(book.page(GITHUB_REPOSITORY="owner/name", GITHUB_SHA="abc")) == {
         "https://github.com/owner/name/blob/abc/book/index.md",
         "https://mybinder.org/v2/gh/owner/name/abc?labpath=book%2Fnotebooks%2Findex.ipynb",
         "https://colab.research.google.com/github/owner/name/blob/generated-notebooks/index.ipynb",
     }
-    assert "git+https://github.com/owner/name@abc" in first_cell()
+    assert "git+https://github.com/owner/name@abc" in book.notebook().cells[1].source
 
 
 @pytest.mark.parametrize(
@@ -171,15 +187,15 @@ def test_only_an_origin_on_github_gives_links(tmp_path, origin, expected):
 def test_notebooks_install_from_the_address_chosen_or_else_the_repository(
     repository, chosen, expected
 ):
-    assert git_address(repository, {"CALOX_GIT_URL": chosen}) == expected
+    assert git_url(repository, {"CALOX_GIT_URL": chosen}) == expected
 
 
 def test_a_site_that_is_hosted_elsewhere_does_not_give_away_the_path_of_the_clone(monkeypatch):
     monkeypatch.delenv("CALOX_GIT_URL", raising=False)
     monkeypatch.setenv("CALOX_SITE_URL", "https://example.org/book")
-    assert installation_cell(None) == installation.from_clone()
+    assert install_source(None) == install_cell.from_clone()
 
 
 def test_an_address_that_pip_cannot_use_is_refused():
     with pytest.raises(ConfigError, match="CALOX_GIT_URL must be a URL"):
-        git_address(None, {"CALOX_GIT_URL": "git@example.org:owner/name"})
+        git_url(None, {"CALOX_GIT_URL": "git@example.org:owner/name"})

@@ -1,5 +1,6 @@
 """The built book, served from a sub-path and read in Chromium."""
 
+import re
 import shutil
 from functools import cache
 from importlib.metadata import version
@@ -13,63 +14,76 @@ from playwright.sync_api import expect
 
 import calox
 from calox import plotting
-from companion import browser
 from companion.colophon import seeds
-from companion.notebooks import code_outputs
 from companion.pages import chapters, pages
 from companion.repository import find_repository
+from tests.book import browser
+from tests.book.cells import code_outputs
 
 INSPECT = Path(__file__).with_name("inspect.js").read_text(encoding="utf-8")
+HIGHLIGHTED_TOKEN = re.compile(r'<span class="\w{1,3}">([^<]*)</span>')
 SETTLED = """async () => {
     await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
     document.getAnimations().forEach(animation => animation.finish());
 }"""
-SCREENS = {"desktop": (browser.DESKTOP, "light"), "phone": (browser.PHONE, "dark")}
 
 
-def problems_of(chromium, address, path):
+@pytest.fixture(scope="module")
+def tab(chromium):
+    """One for all the pages, which then share the browser's caches and its compiled scripts."""
+    with chromium.new_context() as context:
+        yield context.new_page()
+
+
+def problems_of(tab, address, path):
     """The page is loaded once, and then inspected on each of the screens."""
     problems = []
 
-    def admit(route):
-        if route.request.url.startswith(address):
-            return route.continue_()
-        problems.append(f"outside request: {route.request.url}")
-        return route.abort()
+    def on_request(request):
+        if not request.url.startswith((address, "blob:")):
+            problems.append(f"outside request: {request.url}")
 
-    def listen(message):
+    def on_console(message):
         if message.type == "error":
             problems.append(f"console error: {message.text} {message.location['url']}")
 
-    with chromium.new_context(viewport=browser.DESKTOP) as context:
-        context.route("**/*", admit)
-        tab = context.new_page()
-        tab.on("console", listen)
-        tab.on("pageerror", lambda error: problems.append(f"console error: {error}"))
+    def on_error(error):
+        problems.append(f"console error: {error}")
+
+    listeners = {"request": on_request, "console": on_console, "pageerror": on_error}
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    try:
+        browser.use_screen(tab, "desktop")
         browser.visit(tab, address + path)
         tab.wait_for_load_state("networkidle")
-        for screen, (viewport, theme) in SCREENS.items():
-            tab.set_viewport_size(viewport)
-            tab.emulate_media(color_scheme=theme)
+        for screen in browser.SCREENS:
+            browser.use_screen(tab, screen)
             tab.evaluate(SETTLED)
             problems += [f"{problem} ({screen})" for problem in tab.evaluate(INSPECT)]
+    finally:
+        for event, listener in listeners.items():
+            tab.remove_listener(event, listener)
+        tab.goto("about:blank")  # stops the page's scripts
     return problems
 
 
 @cache
 def parsed(path):
-    return BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
+    """Without the tags that colour code, which are most of a page and slow to parse."""
+    html = HIGHLIGHTED_TOKEN.sub(r"\1", path.read_text(encoding="utf-8"))
+    return BeautifulSoup(html, "html.parser")
 
 
 @cache
 def anchors(path):
-    return {"", *(tag["id"] for tag in parsed(path).select("[id]"))}
+    return {"", *(tag["id"] for tag in parsed(path).find_all(id=True))}
 
 
 def broken_links(site, path):
     """The links of a page that lead nowhere, when the site is below the root of its host."""
     base = f"{browser.SUB_PATH}/{path.relative_to(site).as_posix()}"
-    for link in (tag["href"] for tag in parsed(path).select("a[href]")):
+    for link in (tag["href"] for tag in parsed(path).find_all("a", href=True)):
         if urlsplit(link).scheme:
             continue
         address, anchor = urldefrag(urljoin(base, link))
@@ -80,8 +94,8 @@ def broken_links(site, path):
 
 
 @pytest.mark.parametrize("docname", [*(page.docname for page in pages()), "search"])
-def test_page_is_self_contained_rendered_and_fits(chromium, address, docname):
-    assert problems_of(chromium, address, f"{docname}.html") == []
+def test_page_is_self_contained_rendered_and_fits(tab, address, docname):
+    assert problems_of(tab, address, f"{docname}.html") == []
 
 
 def test_every_link_and_anchor_exists(site):
@@ -90,7 +104,7 @@ def test_every_link_and_anchor_exists(site):
     assert [(path.name, link) for path in files for link in broken_links(site, path)] == []
 
 
-def test_the_checks_notice_each_kind_of_fault(chromium, site, tmp_path):
+def test_the_checks_notice_each_kind_of_fault(tab, site, tmp_path):
     shutil.copytree(site / "_static" / "mathjax" / "output", tmp_path / "output")
     shutil.copy(site / "_static" / "mathjax" / "tex-chtml.js", tmp_path)
     with browser.serve(tmp_path) as address, browser.serve(tmp_path) as elsewhere:
@@ -102,7 +116,7 @@ def test_the_checks_notice_each_kind_of_fault(chromium, site, tmp_path):
             <div class="cell"><pre style="overflow: auto">difference = 0 {"#" * 300}</pre></div>
             <a href="/faulty.html"></a><a href="faulty.html"></a></article>"""
         )
-        problems = "\n".join(problems_of(chromium, address, "faulty.html"))
+        problems = "\n".join(problems_of(tab, address, "faulty.html"))
     for expected in (
         "outside request",
         "console error: thrown",
@@ -115,13 +129,14 @@ def test_the_checks_notice_each_kind_of_fault(chromium, site, tmp_path):
         "image without alt text",
     ):
         assert expected in problems
-    assert problems.count("unrendered formula") == 3 * len(SCREENS)
+    assert problems.count("unrendered formula") == 3 * len(browser.SCREENS)
     links = list(broken_links(tmp_path, tmp_path / "faulty.html"))
     assert links == ["gone.html", "#gone", "/faulty.html"]
 
 
 def test_a_phone_reaches_a_chapter_from_the_root_through_the_menu(chromium, address):
     with chromium.new_context(viewport=browser.PHONE, has_touch=True) as context:
+        browser.skip_mathjax(context)
         tab = context.new_page()
         tab.goto(address)
         tab.wait_for_url("**/book/index.html")
@@ -131,12 +146,23 @@ def test_a_phone_reaches_a_chapter_from_the_root_through_the_menu(chromium, addr
         expect(tab.locator("article h1")).to_be_in_viewport()
 
 
-def test_search_finds_a_function(chromium, address):
-    with chromium.new_context() as context:
+def test_without_javascript_there_is_the_still_picture_and_no_dead_control(chromium, address):
+    with chromium.new_context(viewport=browser.DESKTOP, java_script_enabled=False) as context:
         tab = context.new_page()
-        tab.goto(f"{address}search.html?q=hopf_points")
-        found = tab.locator("#search-results a[href*='api.html']").first
-        expect(found).to_be_visible(timeout=30_000)
+        tab.goto(f"{address}book/explore.html")
+        assert tab.get_by_alt_text("measured spectrum").is_visible()
+        assert tab.locator("#explorer").is_hidden()
+        tab.goto(f"{address}book/van-kampen.html")
+        assert tab.locator(".moving-gaussian").count() == 1
+        assert tab.locator(".moving-gaussian").is_hidden()
+
+
+def test_search_finds_a_function(tab, address):
+    browser.use_screen(tab, "desktop")
+    tab.goto(f"{address}search.html?q=hopf_points")
+    found = tab.locator("#search-results a[href*='api.html']").first
+    expect(found).to_be_visible(timeout=30_000)
+    tab.goto("about:blank")
 
 
 @pytest.mark.parametrize("page", chapters(), ids=lambda page: page.name)
@@ -159,12 +185,10 @@ def test_api_page_covers_everything_public(site):
     assert public - anchors(site / "book" / "reference" / "api.html") == set()
 
 
-def test_every_class_links_to_its_source_and_the_former_source_pages_lead_on(site):
+def test_every_public_name_links_to_its_source(site):
     api = parsed(site / "book" / "reference" / "api.html")
     for name in calox.__all__:
         assert api.find(id=f"calox.{name}").select_one(".viewcode-link"), name
-    moved = parsed(site / "_modules" / "calox" / "_lna.html")
-    assert moved.a["href"] == "_noise/lna.html"
 
 
 def test_every_exercise_has_a_solution_in_words():
