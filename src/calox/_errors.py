@@ -6,7 +6,8 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import FrameType, ModuleType
 from typing import TypeAlias
 
@@ -33,10 +34,19 @@ def warn(message: str) -> None:
     warnings.warn(message, ModelWarning, stacklevel=level)
 
 
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Begin the message of any `ModelError` with the place at which it arose, named once."""
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{place}: " + str(error).removeprefix(f"{place}: ")) from None
+
+
 def shortened(items: Iterable[str], most: int, separator: str = ", ") -> str:
-    """The first few items of a list for a message, and "..." if there are more."""
-    items = list(items)
-    return separator.join([*items[:most], "..."] if len(items) > most else items)
+    """The first `most` items as one text, with "..." in place of any others."""
+    listed = list(items)
+    return separator.join(listed[:most] + ["..."] * (len(listed) > most))
 
 
 def check_type(what: str, value: object, kind: type, advice: str = "") -> None:

@@ -67,16 +67,14 @@ _THEORIES = {
 def use_style() -> None:
     """Size figures for a 700 px column, on a white ground that also suits a dark page."""
     cycle = ("lna", "simulation", "finite_size", "approximation", "coupled", "master_equation")
-    mpl.style.use("default")  # an editor's dark theme may have made the text white
+    mpl.style.use("default")  # black on white, whatever an editor's dark theme has set
     mpl.style.use(
         {
             "figure.figsize": (7.0, 3.8),
             "figure.dpi": 100,
-            "figure.facecolor": "white",
             "figure.constrained_layout.use": True,
             "savefig.facecolor": "white",
             "font.size": 11,
-            "axes.facecolor": "white",
             "axes.prop_cycle": cycler(color=[COLORS[kind] for kind in cycle]),
             "axes.spines.top": False,
             "axes.spines.right": False,
@@ -128,9 +126,9 @@ def phase_plane(
     **style: Any,
 ) -> Axes:
     """Plot species `y` against species `x`. The other arguments are those of `time_course`."""
-    _, (across, up), defaults = _paths(source, [x, y], times, run)
+    _, (x_values, y_values), defaults = _paths(source, [x, y], times, run)
     ax = _axes(ax, x, y)
-    ax.plot(across, up, **_merged(defaults, style))
+    ax.plot(x_values, y_values, **_merged(defaults, style))
     return _with_legend(ax)
 
 

@@ -1,12 +1,12 @@
 """The committed notebooks match their sources, and nbval can fail on them."""
 
 import base64
+import inspect
 import io
 import os
 import re
 import shutil
-import subprocess
-import sys
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -14,9 +14,11 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from PIL import Image, ImageColor
 
 import calox
-from companion.notebooks import as_notebook, code_outputs
+from companion.notebook_export import to_notebook
+from companion.notebook_images import first_image, update_images
 from companion.pages import README_FIGURE, ROOT, Page, chapters, named, pages
-from companion.pictures import first_figure, settle_figures
+from tests.book import forkserver
+from tests.book.cells import code_outputs
 
 each_chapter = pytest.mark.parametrize("page", chapters(), ids=lambda page: page.name)
 INLINE = "module://matplotlib_inline.backend_inline"
@@ -24,8 +26,8 @@ REFRESH = 'run `make notebooks CHAPTERS="{}"`'
 
 
 def committed(page):
-    assert page.reference.exists(), REFRESH.format(page.name)
-    return nbformat.read(page.reference, as_version=4)
+    assert page.notebook.exists(), REFRESH.format(page.name)
+    return nbformat.read(page.notebook, as_version=4)
 
 
 def content(notebook):
@@ -35,7 +37,7 @@ def content(notebook):
 @each_chapter
 def test_notebook_matches_its_source(page):
     notebook = committed(page)
-    expected = content(as_notebook(page, notebook.metadata.quoted))
+    expected = content(to_notebook(page, notebook.metadata.quoted))
     assert content(notebook) == expected, REFRESH.format(page.name)
 
 
@@ -46,14 +48,14 @@ def test_notebook_matches_its_source(page):
 )
 def test_an_edit_of_the_source_breaks_the_match(monkeypatch, old, new):
     (page,) = named(["explore"])
-    quoted = committed(page).metadata.quoted
-    before = content(as_notebook(page, quoted))
+    eval_values = committed(page).metadata.quoted
+    before = content(to_notebook(page, eval_values))
     monkeypatch.setattr(Page, "text", page.text.replace(old, new, 1))
-    assert content(as_notebook(page, quoted)) != before
+    assert content(to_notebook(page, eval_values)) != before
 
 
 def test_every_notebook_and_every_source_is_in_the_book():
-    assert set((ROOT / "book" / "notebooks").glob("*.ipynb")) == {p.reference for p in chapters()}
+    assert set((ROOT / "book" / "notebooks").glob("*.ipynb")) == {p.notebook for p in chapters()}
     sources = [*(ROOT / "book").glob("*.md"), *(ROOT / "book" / "reference").glob("*.md")]
     assert set(sources) == {page.source for page in pages()}
 
@@ -80,11 +82,11 @@ def test_figures_are_kept_and_rest_on_printed_numbers(page):
 
 
 def test_all_the_notebooks_take_under_4_mb():
-    assert sum(page.reference.stat().st_size for page in chapters()) < 4_000_000
+    assert sum(page.notebook.stat().st_size for page in chapters()) < 4_000_000
 
 
 def test_the_readme_shows_the_figure_of_the_front_page():
-    assert README_FIGURE.read_bytes() == first_figure(committed(pages()[0])), "run `make figure`"
+    assert README_FIGURE.read_bytes() == first_image(committed(pages()[0])), "run `make figure`"
     assert f"]({README_FIGURE.relative_to(ROOT)})" in (ROOT / "README.md").read_text("utf-8")
 
 
@@ -102,8 +104,8 @@ def drawing(colour, source="plot()", printed="1.0"):
 def test_a_figure_is_replaced_only_when_its_cell_or_its_numbers_change(change, colour):
     notebook, earlier = drawing("blue", **change), drawing("red")
     earlier.cells.insert(0, new_markdown_cell("A cell that has since been deleted."))
-    settle_figures(notebook, earlier)
-    picture = Image.open(io.BytesIO(first_figure(notebook))).convert("RGB")
+    update_images(notebook, earlier)
+    picture = Image.open(io.BytesIO(first_image(notebook))).convert("RGB")
     assert picture.getpixel((0, 0)) == ImageColor.getrgb(colour)
 
 
@@ -117,27 +119,27 @@ def test_notebook_shows_no_raw_myst(page):
     assert re.findall(f".*(?:{raw}).*", "\n".join(prose), re.M) == []
 
 
-@pytest.mark.parametrize("factor", [1.0, 1.01])
-def test_nbval_fails_exactly_when_a_rate_constant_is_changed_by_1_percent(tmp_path, factor):
-    """A chapter's first half runs on a copy of the package with the pump's top speed scaled."""
-    models = shutil.copytree(ROOT / "src" / "calox", tmp_path / "calox") / "_model/goldbeter.py"
-    value = factor * calox.goldbeter().parameters["V_M2"]
-    source, edits = re.subn(r'(?<="V_M2": )[\d.]+', repr(value), models.read_text("utf-8"))
+def test_nbval_fails_when_a_rate_constant_is_changed_by_1_percent(tmp_path):
+    """A chapter runs, up to its first number, on a copy of the package with a faster pump."""
+    package = Path(calox.__file__).parent
+    module = Path(inspect.getsourcefile(calox.goldbeter)).relative_to(package)
+    copy = shutil.copytree(package, tmp_path / "calox") / module
+    value = 1.01 * calox.goldbeter().parameters["V_M2"]
+    source, edits = re.subn(r'(?<="V_M2": )[\d.]+', repr(value), copy.read_text("utf-8"))
     assert edits == 1
-    models.write_text(source, "utf-8")
+    copy.write_text(source, "utf-8")
 
     notebook = committed(*named(["mean-field"]))
-    last = next(i for i, cell in enumerate(notebook.cells) if "hopf_points(" in cell.source)
+    last = next(i for i, cell in enumerate(notebook.cells) if "calox.fixed_point(" in cell.source)
     del notebook.cells[last + 1 :]
-    nbformat.write(notebook, tmp_path / "half.ipynb")
-    options = ["-p", "no:cacheprovider", "-c", "pyproject.toml", tmp_path / "half.ipynb"]
-    result = subprocess.run(
-        [sys.executable, "-m", "pytest", *options],
-        cwd=ROOT,
-        env={**os.environ, "PYTHONPATH": str(tmp_path), "MPLBACKEND": INLINE},
-        capture_output=True,
-        text=True,
-    )
-    changed = factor != 1
-    assert result.returncode == (1 if changed else 0), result.stdout
-    assert ("Cell outputs differ" in result.stdout) == changed, result.stdout
+    nbformat.write(notebook, tmp_path / "start.ipynb")
+    arguments = ["-p", "no:cacheprovider", "-c", "pyproject.toml", str(tmp_path / "start.ipynb")]
+    code = f"import os, sys, pytest; os.chdir({str(ROOT)!r}); sys.exit(pytest.main({arguments}))"
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path), "MPLBACKEND": INLINE}
+    exit_code, output = forkserver.run(code, tmp_path, environment)
+
+    assert exit_code == 1, output
+    # Only the last cell fails, and it does so by printing the changed model's fixed point.
+    assert f"1 failed, {len(code_outputs(notebook)) - 1} passed" in output
+    assert "Cell outputs differ" in output
+    assert f"{calox.fixed_point(calox.goldbeter(V_M2=value))[1]:.4f}" in output

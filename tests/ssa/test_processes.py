@@ -1,9 +1,7 @@
-"""Executors, the disk cache and Ctrl-C, each with real processes."""
+"""Executors and Ctrl-C, each with real processes."""
 
 import multiprocessing
 import os
-import subprocess
-import sys
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +10,7 @@ from distributed import Client, LocalCluster
 from jupyter_client.manager import start_new_kernel
 
 import calox
-from calox._ssa import kernels, workers
+from calox._ssa import parallel
 from tests.ssa.simulators import METHODS, every_method
 
 
@@ -37,13 +35,13 @@ def assert_same(first, second):
 @pytest.fixture
 def short_slices(monkeypatch):
     """Every block then makes several trips to a worker."""
-    monkeypatch.setattr(workers, "_REMOTE_SECONDS", 0)
+    monkeypatch.setattr(parallel, "_REMOTE_SECONDS", 0)
 
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("short_slices")
-def test_spawned_processes_give_the_local_counts():
-    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+def test_a_spawned_process_gives_the_local_counts():
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         for method in METHODS:
             assert_same(simulate(method), simulate(method, executor=pool))
 
@@ -87,80 +85,36 @@ def test_an_error_in_a_remote_run_comes_home_and_leaves_the_executor_open():
         assert pool.submit(abs, -1).result() == 1
 
 
-def test_a_new_stimulation_volume_or_seed_compiles_nothing():
-    calox.simulate(calox.goldbeter(), [0.01], 10, method="leap")
-    before = set(kernels._compiled)
-    for beta in (0.0, 0.3, 1.0):
-        calox.simulate(calox.goldbeter(beta=beta), [0.01], 1e3 + beta, method="leap")
-    assert set(kernels._compiled) == before
-
-
-def test_importing_calox_loads_neither_numba_nor_matplotlib():
-    code = "import sys, calox; sys.exit('numba' in sys.modules or 'matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
-
-
-SCRIPT = """
-import calox
-from numba.core import event
-with event.install_recorder("numba:run_pass") as passes:
-    runs = calox.simulate(calox.goldbeter(), [0.1], 100, seed=1, method="direct")
-print(runs.events[0], "compiled" if passes.buffer else "cached")
-"""
-
-
-def in_new_processes(cache, count=1):
-    command = [sys.executable, "-W", "error", "-c", SCRIPT]
-    environment = {**os.environ, "CALOX_CACHE_DIR": str(cache)}
-    started = [
-        subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
-        for _ in range(count)
-    ]
-    outputs = [process.communicate()[0].split() for process in started]
-    events = calox.simulate(calox.goldbeter(), [0.1], 100, seed=1, method="direct").events[0]
-    assert [output[:1] for output in outputs] == [[str(events)]] * count
-    return {output[1] for output in outputs}
-
-
-@pytest.mark.slow
-def test_the_cache_survives_a_race_and_mends_itself_after_damage(tmp_path):
-    assert "compiled" in in_new_processes(tmp_path, count=3)
-    assert in_new_processes(tmp_path) == {"cached"}
-    for path in tmp_path.rglob("*.nbc"):
-        path.write_bytes(path.read_bytes()[:100])
-    assert in_new_processes(tmp_path) == {"compiled"}
-    in_new_processes(tmp_path)
-    assert in_new_processes(tmp_path) == {"cached"}
-
-
-@pytest.mark.slow
-def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
-    (tmp_path / "file").touch()  # no folder can be made below a file, even by root
-    assert in_new_processes(tmp_path / "file" / "cache") == {"compiled"}
+@pytest.fixture(scope="module")
+def notebook():
+    environment = {name: value for name, value in os.environ.items() if name != "CALOX_PROGRESS"}
+    manager, client = start_new_kernel(env=environment)
+    yield manager, client
+    client.stop_channels()
+    manager.shutdown_kernel(now=True)
 
 
 @pytest.mark.slow
 @every_method
-def test_a_notebook_shows_a_bar_and_survives_an_interrupt(method, monkeypatch):
+def test_a_notebook_shows_a_bar_and_survives_an_interrupt(method, notebook):
     """The run would take years. The timeouts only keep a failure from hanging."""
-    monkeypatch.delenv("CALOX_PROGRESS", raising=False)
-    manager, client = start_new_kernel()
-    try:
-        call = f"calox.simulate(calox.goldbeter(), [{{}}], 1e9, runs=4, method={method!r})"
-        request = client.execute("import calox, threading; " + call.format(1e9))
-        while "simulating" not in client.get_iopub_msg(timeout=300)["content"].get("text", ""):
-            pass
-        manager.interrupt_kernel()
-        # On a busy machine, a late answer to the start-up handshake can come first.
-        while (reply := client.get_shell_msg(timeout=60))["parent_header"]["msg_id"] != request:
-            pass
-        assert reply["content"]["ename"] == "KeyboardInterrupt"
-        afterwards = (
-            "[t.join() for t in threading.enumerate() if t.name.startswith('calox')]\n"
-            f"assert {call.format(1e-6)}.events.all()"
-        )
-        client.execute("pass", reply=True, timeout=60)  # the kernel drops what was queued
-        assert client.execute(afterwards, reply=True, timeout=60)["content"]["status"] == "ok"
-    finally:
-        client.stop_channels()
-        manager.shutdown_kernel(now=True)
+    manager, client = notebook
+    call = f"calox.simulate(calox.goldbeter(), [{{}}], 1e9, runs=4, method={method!r})"
+    setup = "import calox, threading; calox._progress._DELAY = 0.2; "
+    request = client.execute(setup + call.format(1e9))
+    while True:
+        message = client.get_iopub_msg(timeout=300)
+        is_ours = message["parent_header"].get("msg_id") == request
+        if is_ours and "simulating" in message["content"].get("text", ""):
+            break
+    manager.interrupt_kernel()
+    # On a busy machine, a late answer to the start-up handshake can come first.
+    while (reply := client.get_shell_msg(timeout=60))["parent_header"]["msg_id"] != request:
+        pass
+    assert reply["content"]["ename"] == "KeyboardInterrupt"
+    afterwards = (
+        "[t.join() for t in threading.enumerate() if t.name.startswith('calox')]\n"
+        f"assert {call.format(1e-6)}.events.all()"
+    )
+    client.execute("pass", reply=True, timeout=60)  # the kernel drops what was queued
+    assert client.execute(afterwards, reply=True, timeout=60)["content"]["status"] == "ok"

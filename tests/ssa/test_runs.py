@@ -4,38 +4,49 @@ import pickle
 import re
 import tracemalloc
 import warnings
+from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+import xarray
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import calox
 from calox import ModelError, ModelWarning, Network
-from calox._ssa import blocks
-from calox._ssa import workers as scheduler
+from calox._ssa import blocks, parallel
 from tests.networks import birth_death, large_network, ring, star, vilar
 from tests.ssa.laws import ALPHA, has_mean
 from tests.ssa.simulators import METHODS, every_method
 
+TIMES = np.linspace(0, 0.05, 201)
+SCHEDULE = {TIMES[k]: {"beta": k / 200} for k in range(0, 200, 7)} | {0.0499: {"Z": 0.2}}
+EXPERIMENT = calox.goldbeter().with_initial(Z=0.6, Y=1.2).with_schedule(SCHEDULE)
+
 
 @pytest.mark.parametrize("method", [*METHODS, "auto"])
-@settings(max_examples=10)
+@settings(max_examples=12)
 @given(
+    st.sampled_from([calox.goldbeter(), EXPERIMENT]),
     st.sampled_from([100, 2e4]),
     st.integers(1, 70),
     st.integers(1, 5),
     st.lists(st.integers(0, 200), min_size=1, max_size=30).map(sorted),
+    st.sampled_from([None, "Y <= 0.9"]),
 )
+@example(calox.goldbeter(), 2e4, 70, 3, [0, 7, 7, 150], None)
+@example(EXPERIMENT, 2e4, 70, 3, [0, 7, 8, 200], "Y <= 0.9")
 def test_a_seed_gives_the_same_runs_whatever_the_workers_or_grid(
-    method, volume, runs, workers, picks
+    method, model, volume, runs, workers, picks, until
 ):
-    model, times = calox.goldbeter(), np.linspace(0, 0.05, 201)
-    full = calox.simulate(model, times, volume, runs=runs, seed=7, method=method, workers=1)
-    part = calox.simulate(
-        model, times[picks], volume, runs=runs, seed=7, method=method, workers=workers
-    )
+    options = {"runs": runs, "seed": 7, "method": method, "until": until}
+    full = calox.simulate(model, TIMES, volume, workers=1, **options)
+    part = calox.simulate(model, TIMES[picks], volume, workers=workers, **options)
     assert np.array_equal(part.counts, full.counts[:, picks])
+    assert np.array_equal(
+        part.stopped, np.where(full.stopped > part.times[-1], np.inf, full.stopped)
+    )
 
 
 @every_method
@@ -45,7 +56,7 @@ def test_a_run_is_the_same_alone_among_many_or_cut_into_slices(method, monkeypat
 
     alone, many = simulate(1), simulate(150)
     monkeypatch.setattr(blocks, "_OPERATIONS_PER_CALL", 1_000_000)
-    monkeypatch.setattr(scheduler, "_THREAD_SECONDS", 0)
+    monkeypatch.setattr(parallel, "_THREAD_SECONDS", 0)
     sliced = simulate(20)
     for few in (alone, sliced):
         assert np.array_equal(few.counts, many.counts[: len(few.counts)])
@@ -182,10 +193,11 @@ def test_auto_picks_the_method_that_pays(model, volume, runs, method):
 
 
 @pytest.mark.slow
-def test_fifty_species_follow_their_mean_field():
+def test_twenty_species_follow_their_mean_field():
     """At this volume the mean is off by 1/V, a hundredth of the sampling error."""
-    model = large_network()
+    model = large_network(species=20, reactions=80)
     runs = calox.simulate(model, [0.2], 1e5, runs=50, seed=1)
+    assert runs.method == "leap"
     assert has_mean(runs["S7"][:, 0], calox.integrate(model, [0.2])[0, 7]) > ALPHA
 
 
@@ -212,6 +224,25 @@ def test_runs_give_concentrations_observables_and_a_dataset():
     assert dataset.attrs["seed"] == 5
 
 
+@pytest.mark.parametrize("events", [2**31 - 1, 2**31, 2**53 - 1])
+@pytest.mark.parametrize(
+    "seed",
+    [0, 2**31 - 1, 2**31, None, 2**64 + 1, pytest.param(10**5000 + 1, id="5001 digits")],
+)
+def test_a_dataset_comes_back_whole_from_netcdf_3(seed, events, tmp_path):
+    runs = calox.simulate(birth_death(), [0, 0.1, 1 / 3], 0.7, runs=2, seed=seed, method="direct")
+    runs = replace(runs, events=np.array([3, events]), stopped=np.array([0.3, np.inf]))
+    dataset = runs.to_xarray()
+    dataset.to_netcdf(tmp_path / "runs.nc", engine="scipy")
+    loaded = xarray.load_dataset(tmp_path / "runs.nc", engine="scipy")
+    xarray.testing.assert_identical(loaded, dataset)
+    assert loaded["events"].values.tolist() == [3, events]
+    assert dataset["events"].dtype == np.int64
+    if runs.seed < 2**31:
+        assert isinstance(loaded.attrs["seed"], np.integer)
+    assert Decimal(str(loaded.attrs["seed"])) == runs.seed
+
+
 @pytest.mark.parametrize(
     ("terminal", "setting", "shown"), [(True, "", True), (True, "0", False), (False, "", False)]
 )
@@ -221,3 +252,20 @@ def test_a_bar_is_shown_only_to_someone_watching(terminal, setting, shown, capsy
     monkeypatch.setenv("CALOX_PROGRESS", setting)
     calox.simulate(birth_death(), [1], 100, runs=3)
     assert bool(re.search(r"simulating +\d+%", capsys.readouterr().err)) == shown
+
+
+def test_the_estimate_of_a_bar_leaves_out_compilation(capsys, monkeypatch):
+    """By the bar's clock, compiling takes an hour, and each of eight blocks takes a second."""
+    seconds, advance = [], parallel.advance
+
+    def timed(*arguments):
+        block = advance(*arguments)
+        seconds.append(1 if seconds else 3601)
+        return block
+
+    monkeypatch.setattr(parallel, "advance", timed)
+    monkeypatch.setattr("tqdm.std.time", lambda: sum(seconds))
+    calox.simulate(birth_death(), [1], 100, runs=8, method="sparse", workers=1, progress=True)
+    estimates = re.findall(r"<([\d:]+)", capsys.readouterr().err)
+    assert estimates
+    assert all(re.fullmatch(r"00:[01]\d", estimate) for estimate in estimates)

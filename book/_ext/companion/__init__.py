@@ -1,24 +1,31 @@
 """The book's Sphinx extension: what Jupyter Book does not do by itself."""
 
 from companion import (
+    cached_outputs,
     colophon,
-    downloads,
-    execution,
-    explorer,
-    layout,
-    live_figures,
-    moving_gaussian,
-    scaffolding,
-    sources,
+    doctree_transforms,
+    eval_role,
+    hide_checks,
+    incremental_build,
+    interactive_figures,
+    launch_buttons,
+    redirects,
 )
-
-PARTS = (execution, layout, scaffolding, downloads, colophon, sources)
-LIVE_FIGURES = (live_figures, explorer, moving_gaussian)
 
 
 def setup(app):
     # Jupyter Book always sets this, for an extension that the book leaves out.
     app.add_config_value("comments_config", {}, "")
-    for part in (*PARTS, *LIVE_FIGURES):
-        part.setup(app)
+    for module in (
+        incremental_build,
+        cached_outputs,
+        eval_role,
+        doctree_transforms,
+        hide_checks,
+        launch_buttons,
+        colophon,
+        redirects,
+        interactive_figures,
+    ):
+        module.setup(app)
     return {"parallel_read_safe": False}

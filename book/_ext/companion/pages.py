@@ -1,15 +1,17 @@
-"""The pages of the book, as the table of contents lists them."""
+"""The pages that the table of contents lists. A chapter is a page with code cells."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
+import jupytext
 import yaml
 
 ROOT = Path(__file__).resolve().parents[3]
 README_FIGURE = ROOT / "book" / "result.png"
+INTERACTIVE_FIGURES = ("explorer", "moving-gaussian")  # the names of their directives
 LABELLED_EQUATION = re.compile(r"\$\$((?:(?!\$\$).)*)\$\$(?:[ ]*\(([^)\s]+)\))?", re.S)
-TAG = re.compile(r"\\tag\{([^}]*)\}")
+EQUATION_TAG = re.compile(r"\\tag\{([^}]*)\}")
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Page:
         return ROOT / f"{self.docname}.md"
 
     @property
-    def reference(self):
+    def notebook(self):
         """The committed notebook that nbval checks."""
         return ROOT / "book" / "notebooks" / f"{self.name}.ipynb"
 
@@ -45,11 +47,15 @@ class Page:
 
     @property
     def is_chapter(self):
-        return has_cells(self.text)
+        return bool(re.search(r"^```+\{code-cell\}", self.text, re.M))
 
 
-def has_cells(text):
-    return bool(re.search(r"^```+\{code-cell\}", text, re.M))
+def read_cells(text):
+    return jupytext.reads(text, fmt="md:myst").cells
+
+
+def caption(cell):
+    return cell.metadata.get("mystnb", {}).get("figure", {}).get("caption", "")
 
 
 def pages():
@@ -75,5 +81,5 @@ def equation_tags():
         label: tag[1]
         for page in pages()
         for body, label in LABELLED_EQUATION.findall(page.text)
-        if label and (tag := TAG.search(body))
+        if label and (tag := EQUATION_TAG.search(body))
     }

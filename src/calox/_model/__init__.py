@@ -21,7 +21,7 @@ from calox._model.counts import (
 )
 from calox._model.goldbeter import goldbeter
 from calox._model.indexing import DILUTION, Formulas, indexed, is_constant
-from calox._model.insufficient_reactants import needs, short_propensities, warn_of_shortage
+from calox._model.insufficient_reactants import Visits, check_reactants, required_counts
 from calox._model.kinetics import Kinetics
 from calox._model.latex import latex
 from calox._model.network import (
@@ -31,6 +31,7 @@ from calox._model.network import (
     check_model,
     check_unscheduled,
     initial_state,
+    network_from_file,
     reduce,
 )
 from calox._model.observables import (
@@ -40,7 +41,7 @@ from calox._model.observables import (
     stationary_formula,
     taylor,
 )
-from calox._model.parsing import NAME, lookup, parse_rate
+from calox._model.parsing import NAME, lookup, parse_rate, unused_name
 from calox._model.reaction import (
     ONE_MOLECULE,
     FrozenMap,
@@ -83,9 +84,11 @@ __all__ = [
     "Reaction",
     "Reduction",
     "Stage",
+    "Visits",
     "accumulating_sinks",
     "characteristic_scales",
     "check_model",
+    "check_reactants",
     "check_scale",
     "check_unscheduled",
     "drop_species",
@@ -102,7 +105,7 @@ __all__ = [
     "lookup",
     "mask_sinks",
     "mass_action",
-    "needs",
+    "network_from_file",
     "never_negative",
     "no_stationary_value",
     "observable_series",
@@ -115,12 +118,12 @@ __all__ = [
     "reduce_without_sinks",
     "remove_singularities",
     "require_events",
+    "required_counts",
     "rounding_scales",
     "scheduled_counts",
-    "short_propensities",
     "sink_species",
     "stages",
     "stationary_formula",
     "taylor",
-    "warn_of_shortage",
+    "unused_name",
 ]

@@ -1,4 +1,4 @@
-"""Notices a rate that does not read a species which its reaction needs.
+"""The warning for a rate law that does not depend on one of its reactants.
 
 Many tools take a bare constant to mean mass action. Here it is the whole rate, so that the reaction
 goes on at the same speed when its reactants are gone.
@@ -13,24 +13,29 @@ from calox._model.rounding import never_negative
 _MOST_NAMED = 3
 
 
-def ignored_reactants(reactions: tuple[Reaction, ...], species: tuple[str, ...]) -> str:
-    """What to tell the author of these reactions, or "" if every rate heeds its reactants."""
-    doubts = []
+def ignored_reactants(
+    reactions: tuple[Reaction, ...], species: tuple[str, ...], typed: bool = True
+) -> str:
+    """What to tell the author of these reactions, or "" if no rate ignores a reactant.
+
+    Only a model that was `typed` in Python is pointed to `mass_action`.
+    """
+    messages = []
     for reaction in reactions:
         read = {symbol.name for symbol in reaction.rate.free_symbols}
         ignored = [
             name
             for name in reaction.reactants
-            if name not in read and not _read_indirectly(name, reaction, reactions, species)
+            if name not in read and not _enters_by_conservation(name, reaction, reactions, species)
         ]
         if ignored and not reaction.rate.is_zero and not reaction.mass_action:
-            doubts.append(_doubt(reaction, ignored))
-    if len(doubts) > _MOST_NAMED:
-        doubts[_MOST_NAMED:] = [f"The same holds for {len(doubts) - _MOST_NAMED} more"]
-    return ". ".join(doubts)
+            messages.append(_message(reaction, ignored, typed))
+    if len(messages) > _MOST_NAMED:
+        messages[_MOST_NAMED:] = [f"The same holds for {len(messages) - _MOST_NAMED} more"]
+    return ". ".join(messages)
 
 
-def _read_indirectly(
+def _enters_by_conservation(
     name: str, reaction: Reaction, reactions: tuple[Reaction, ...], species: tuple[str, ...]
 ) -> bool:
     """Whether the rate has what is left of a conserved total, as 1 - On stands for Off."""
@@ -43,12 +48,12 @@ def _read_indirectly(
     return False
 
 
-def _doubt(reaction: Reaction, ignored: list[str]) -> str:
-    rate = _typed(reaction.rate)
+def _message(reaction: Reaction, ignored: list[str], typed: bool) -> str:
+    rate = _as_text(reaction.rate)
     orders = {name: reaction.reactants[name] for name in ignored}
-    missing = "*".join(_typed(sp.Symbol(name) ** order) for name, order in orders.items())
+    missing = "*".join(_as_text(sp.Symbol(name) ** order) for name, order in orders.items())
     meant = repr(f"({rate})*{missing}" if reaction.rate.is_Add else f"{rate}*{missing}")
-    if len(ignored) == len(reaction.reactants):
+    if typed and len(ignored) == len(reaction.reactants):
         meant += f", or calox.mass_action({rate!r})"
     return (
         f"the rate {rate!r} of reaction {reaction.label} ignores {' and '.join(ignored)}, so the "
@@ -56,5 +61,5 @@ def _doubt(reaction: Reaction, ignored: list[str]) -> str:
     )
 
 
-def _typed(formula: sp.Expr) -> str:
+def _as_text(formula: sp.Expr) -> str:
     return str(sp.sstr(formula, full_prec=False)).replace("**", "^")

@@ -3,15 +3,14 @@
 import itertools
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from calox._errors import Floats, ModelError, check_number, check_type, shortened, warn
+from calox._errors import Floats, ModelError, check_number, check_type, shortened, warn, within
 from calox._model.conservation import Reduction, find_reduction
 from calox._model.ignored_reactants import ignored_reactants
 from calox._model.latex import latex
@@ -74,6 +73,12 @@ class Network(Stored):
         *,
         observables: Mapping[str, str | sp.Expr] | None = None,
     ) -> None:
+        self._define(reactions, parameters, initial, observables)
+        if message := ignored_reactants(self.reactions, self.species):
+            warn(message)
+
+    def _define(self, reactions: Any, parameters: Any, initial: Any, observables: Any) -> None:
+        """Check the arguments of the constructor, and set the fields."""
         parameters = {} if parameters is None else by_name("parameters", parameters)
         observables = {} if observables is None else by_name("observables", observables)
         if initial is None or not (initial := by_name("initial", initial)):
@@ -100,11 +105,9 @@ class Network(Stored):
 
         formulas = {}
         for name, formula in observables.items():
-            with _naming(f"observable {name!r}"):
+            with within(f"observable {name!r}"):
                 formulas[name] = self._formula(formula)
         vars(self).update(reactions=tuple(built), observables=FrozenMap(formulas))
-        if doubt := ignored_reactants(self.reactions, self.species):
-            warn(doubt)
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -166,7 +169,7 @@ class Network(Stored):
     def _read(self, entry: Reaction | Sequence[Any]) -> list[Reaction]:
         """The one or two reactions of an entry, checked against the declared names."""
         if isinstance(entry, Reaction):
-            with _naming(f"reaction {entry.label}"):
+            with within(f"reaction {entry.label}"):
                 sides = self._side(entry.reactants), self._side(entry.products)
                 rate = self._formula(entry.rate)
                 return [replace(entry, reactants=sides[0], products=sides[1], rate=rate)]
@@ -175,14 +178,14 @@ class Network(Stored):
         equation, *rates = entry
         if len(rates) == 1 and isinstance(rates[0], tuple | list):
             rates = list(rates[0])
-        with _naming(f"reaction {equation[:200]!r}"):
-            name, left, right, two_way = parse_equation(equation)
-            if len(rates) != 1 + two_way:
-                needed = "two rates, forward and backward" if two_way else "one rate"
+        with within(f"reaction {equation[:200]!r}"):
+            name, left, right, reversible = parse_equation(equation)
+            if len(rates) != 1 + reversible:
+                needed = "two rates, forward and backward" if reversible else "one rate"
                 raise ModelError(f"it needs {needed}, but has {len(rates)}")
             left, right = self._side(left), self._side(right)
             forward = Reaction(left, right, self._rate(rates[0]), name)
-            if not two_way:
+            if not reversible:
                 return [forward]
             return [forward, Reaction(right, left, self._rate(rates[1]), name and f"{name}, back")]
 
@@ -205,7 +208,7 @@ class Network(Stored):
         """A formula in plain symbols that every method can handle, from text, number or SymPy."""
         names = [*self.initial, *self.parameters]
         if isinstance(given, str):
-            with _naming(f"in {given[:200]!r}"):
+            with within(f"in {given[:200]!r}"):
                 formula = parse_rate(given, names)
         elif isinstance(given, sp.Expr):
             formula = given
@@ -243,9 +246,7 @@ class Network(Stored):
         return f"<Network of {len(self.reactions)} reactions in {species}{changing}>"
 
     def _schedule_summary(self) -> str:
-        times = [f"{time:g}" for time in self.schedule]
-        listed = times if len(times) <= 4 else [*times[:2], "...", times[-1]]
-        return f"changed at t = {', '.join(listed)}"
+        return "changed at t = " + shortened((f"{time:g}" for time in self.schedule), 4)
 
     def _repr_latex_(self) -> str:
         def side(amounts: Mapping[str, Any]) -> str:
@@ -265,6 +266,13 @@ class Network(Stored):
         if self.schedule:
             rows.append(rf"& & \text{{{self._schedule_summary()}}}")
         return r"$$\begin{array}{lcl}" + r" \\[4pt] ".join(rows) + r"\end{array}$$"
+
+
+def network_from_file(**arguments: Any) -> tuple[Network, str]:
+    """A `Network`, and any warning that a rate ignores a reactant, for the caller to give."""
+    model = object.__new__(Network)
+    model._define(**arguments)
+    return model, ignored_reactants(model.reactions, model.species, typed=False)
 
 
 def check_model(model: object) -> None:
@@ -312,14 +320,6 @@ def reduce(model: Network) -> Reduction:
     zeros = frozenset(name for name, value in model.parameters.items() if value == 0)
     zeros -= {name for changes in model.schedule.values() for name in changes if changes[name]}
     return find_reduction(model.reactions, model.species, zeros)
-
-
-@contextmanager
-def _naming(culprit: str) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        raise ModelError(f"{culprit}: {error}") from None
 
 
 def _check_names(**groups: Iterable[str]) -> None:

@@ -1,4 +1,4 @@
-"""One reaction: what it consumes, what it makes, and how fast."""
+"""One reaction: its stoichiometry and its rate law, which may be mass action."""
 
 import functools
 import math
@@ -108,7 +108,7 @@ class Reaction(Stored):
         for side in ("reactants", "products"):
             given = by_name(side, getattr(self, side))
             amounts = {name: _exact(name, value) for name, value in given.items()}
-            object.__setattr__(self, side, FrozenMap({k: v for k, v in amounts.items() if v}))
+            vars(self)[side] = FrozenMap({k: v for k, v in amounts.items() if v})
         if isinstance(self.rate, MassAction):
             constant = self.rate.constant
             if isinstance(constant, str):
@@ -199,5 +199,9 @@ def by_name(what: str, given: Any) -> dict[str, Any]:
 def _exact(species: str, amount: object) -> sp.Rational:
     if not isinstance(amount, numbers.Real | sp.Number) or not 0 <= float(amount) < math.inf:
         raise ModelError(f"the stoichiometry of {species!r} must be 0 or more, not {amount!r}")
-    # Through the shortest decimal, so that 0.1 is 1/10 and conservation laws come out exact.
-    return amount if isinstance(amount, sp.Rational) else sp.Rational(repr(float(amount)))
+    if isinstance(amount, sp.Rational):
+        return amount
+    # So that 0.1 is 1/10 and 0.333... is 1/3, and conservation laws come out exact.
+    decimal = sp.Rational(repr(float(amount)))
+    simple = decimal.limit_denominator(1000)
+    return simple if float(simple) == float(amount) else decimal

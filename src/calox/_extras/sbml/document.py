@@ -1,27 +1,16 @@
 """From a file to a libSBML model that uses nothing which calox would have to ignore."""
 
-import codecs
-import os
-import re
 from pathlib import Path
 from typing import Any
 
-from calox._errors import ModelError, require_extra
-from calox._extras.sbml.markup import pared_down
+from calox._errors import ModelError, require_extra, shortened
+from calox._extras.sbml.files import read_text
+from calox._extras.sbml.ids import label
+from calox._extras.sbml.xml_filter import filter_xml
 from calox._model import MAX_REACTIONS, MAX_SPECIES
 
 # libSBML's codes for faults in the ids of metadata and units. None alters the dynamics.
 _HARMLESS = {10307, 10308, 10309, 10311}
-
-# UTF-32 comes first, since its mark begins with that of UTF-16.
-_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    b"<\0": "utf-16-le",
-    b"\0<": "utf-16-be",
-}
 
 
 def import_libsbml() -> Any:
@@ -29,20 +18,10 @@ def import_libsbml() -> Any:
     return require_extra("libsbml", "sbml")
 
 
-def check_path(path: object) -> Path:
-    """Return the name of a file as a `Path`."""
-    name = os.fspath(path) if isinstance(path, os.PathLike) else path
-    if not isinstance(name, str):
-        raise ModelError(f"path must be the name of a file, not a {type(path).__name__}")
-    if "\0" in name:
-        raise ModelError("path must not hold a null character")
-    return Path(name)
-
-
 def load(path: Path) -> Any:
     """Return the libSBML document at `path`, which owns the memory of all its elements."""
     libsbml = import_libsbml()
-    text = pared_down(_decode(path.read_bytes()))
+    text = filter_xml(read_text(path))
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     if document.getLevel() == 1:
         raise ModelError("SBML Level 1 is not supported; save the model as Level 2 or 3")
@@ -50,35 +29,17 @@ def load(path: Path) -> Any:
         if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and error.getErrorId() not in _HARMLESS:
             message = " ".join(error.getMessage().split())
             raise ModelError(f"invalid SBML at line {error.getLine()}: {message}")
-    if document.getModel() is None:
+    if (model := document.getModel()) is None:
         raise ModelError("the file holds no model")
     for kind, count, limit in (
-        ("species", document.getModel().getNumSpecies(), MAX_SPECIES),
-        ("reactions", document.getModel().getNumReactions(), MAX_REACTIONS),
+        ("species", model.getNumSpecies(), MAX_SPECIES),
+        ("reactions", model.getNumReactions(), MAX_REACTIONS),
     ):
         if count > limit:
             raise ModelError(f"the model has {count} {kind}; the limit is {limit}")
-    if features := _unsupported(document.getModel()):
+    if features := _unsupported(model):
         raise ModelError("calox does not support " + "; ".join(features))
     return document
-
-
-def _decode(data: bytes) -> str:
-    """Return the text without its XML declaration, which editors leave stale on re-encoding."""
-    encoding = next((name for mark, name in _ENCODINGS.items() if data.startswith(mark)), None)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise ModelError(f"the file is not valid {encoding}: {error.reason}") from None
-        declared = re.match(rb"""[^>]*encoding\s*=\s*["']([\w.-]+)""", data)
-        try:
-            text = data.decode(declared[1].decode() if declared else "latin-1")
-        except (LookupError, UnicodeError):
-            # Ids and numbers are ASCII, so a wrong code page cannot change the dynamics.
-            text = data.decode("latin-1")
-    text = re.sub(r"\r\n?", "\n", text)
-    return re.sub(r"\A[\ufeff\s]*(<\?xml\s[^>]*\?>)?", "", text)
 
 
 def _unsupported(model: Any) -> list[str]:
@@ -102,9 +63,8 @@ def _unsupported(model: Any) -> list[str]:
             and {law.getTimeUnits(), law.getSubstanceUnits()} - {"", "time", "substance"}
         ],
     }
-    return [f"{feature} ({_places(found[feature])})" for feature in found if found[feature]]
-
-
-def _places(elements: list[Any]) -> str:
-    names = [element.getId() or f"line {element.getLine()}" for element in elements]
-    return ", ".join(names[:5] + ["..."] * (len(names) > 5))
+    return [
+        f"{feature} ({shortened(map(label, elements), 5)})"
+        for feature, elements in found.items()
+        if elements
+    ]

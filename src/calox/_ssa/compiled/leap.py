@@ -1,7 +1,7 @@
-"""Exact leaping, by Poisson thinning.
+"""Exact leaping, by thinning (Lewis and Shedler) between bounds on the propensities.
 
-Inside a box each propensity a lies between lo and hi. A channel is then the sum of a *sure* Poisson
-process of rate lo, which ignores the state, and a *maybe* process of rate hi − lo whose events are
+In a box of counts each propensity a lies between lo and hi. A channel is then a *sure* Poisson
+process of rate lo, which ignores the state, plus a *maybe* process of rate hi − lo whose events are
 kept with probability (a − lo) / (hi − lo). Between maybe events only the number of sure events
 matters, unless some order of them could leave the box. A box lies inside the thresholds, so
 to cross one is to leave the box. A step ends at the next change of the schedule, at the latest.
@@ -11,38 +11,56 @@ Runs leap one at a time, in lane 0. No random number of a run's own stream depen
 
 import math
 
+import numpy as np
+
 from calox._errors import Floats
-from calox._ssa.compiled.boxes import Leap, Tables, open_tables, place_box
-from calox._ssa.compiled.course import (
-    Run,
-    arrive,
-    move_cursor,
-    record_before,
-    retire,
-    run_in,
-    settle,
-)
-from calox._ssa.compiled.layout import (
+from calox._ssa.compiled.intrinsics import Kernel, inlined
+from calox._ssa.compiled.memory_layout import (
     COUNTS,
-    CURSOR,
     DUE,
     EVENTS,
     FAILED,
     FINISHED,
+    NEXT_OUTPUT,
     RUNNING,
-    STREAM,
     STRIDE,
     TIME,
+    Ints,
     Plan,
-    Record,
+    SparseRows,
+    sparse_rows,
 )
 from calox._ssa.compiled.poisson import poisson
-from calox._ssa.compiled.primitives import Kernel, from_bits, inlined
-from calox._ssa.compiled.streams import State, load_stream, log, side_stream, uniform
+from calox._ssa.compiled.propensity_bounds import Leap, Tuning, open_workspace, place_box
+from calox._ssa.compiled.random_numbers import (
+    State,
+    load_stream,
+    log,
+    side_stream,
+    store_stream,
+    uniform,
+)
+from calox._ssa.compiled.recording import (
+    Run,
+    apply_schedule,
+    commit_event,
+    record_before,
+    retire,
+    run_in_lane,
+    set_next_output,
+)
 
 _STEPS_PER_BOX = 256
 _DIRECT_STEPS = 128
 _LEFT_BOX = -1
+_TUNING = Tuning()
+
+
+def make_workspace(changes: Floats) -> tuple[SparseRows, Floats, Tuning]:
+    """The arguments that `advance` takes after its kernels, if the channels make `changes`."""
+    # A spare row at each end, so that no cache line is shared with another thread.
+    scratch = np.zeros((9, 2 * sum(changes.shape) + 16))[1:-1]
+    return sparse_rows(changes), scratch, _TUNING
 
 
 def advance(
@@ -50,81 +68,80 @@ def advance(
     active: int,
     budget: int,
     plan: Plan,
-    record: Record,
-    sweep: Kernel,
+    output: Ints,
+    direct_steps: Kernel,
     rates: Kernel,
     bounds: Kernel,
-    tables: Tables,
-    tuning: tuple[float, float, float],
-) -> tuple[int, int]:
+    changes: SparseRows,
+    scratch: Floats,
+    tuning: Tuning,
+) -> int:
     """Work for as long as `budget` direct steps take. Returns as `direct.advance` does."""
-    leap = open_tables(tables)
-    while active and budget > 0:
-        run = run_in(work, 0, plan, record)
+    leap = open_workspace(changes, scratch)
+    while active and budget > 0 and work[TIME] >= 0.0:
+        run = run_in_lane(work, 0, plan, output)
         for i in range(run.size):
-            leap.state[i] = run.lane[(COUNTS + i) * STRIDE]
-        horizon, maybe = place_box(run, leap, rates, bounds, tuning)
+            leap.state[i] = run.lane[COUNTS + i * STRIDE]
+        horizon, maybe_rate = place_box(run, leap, rates, bounds, tuning)
         if horizon:
-            status, spent = _leap_in_box(run, leap, rates, horizon, maybe)
+            status, spent = _leap_in_box(run, leap, rates, horizon, maybe_rate)
             if status == RUNNING:
-                status = arrive(run)
+                status = apply_schedule(run)
         else:
             status, spent = RUNNING, 0
             while status == RUNNING and spent < _DIRECT_STEPS:
-                done = sweep(run.lane, run.constants, 1, _DIRECT_STEPS - spent)
+                done = direct_steps(run.lane, run.constants, 1, _DIRECT_STEPS - spent)
                 spent += done
-                run.lane[EVENTS * STRIDE] += done
-                status = settle(run)
+                run.lane[EVENTS] += done
+                status = commit_event(run)
         budget -= spent
-        if status == FAILED:
-            return active, 0
         if status == FINISHED:
-            active = retire(work, 0, active, record)
-    return active, -1
+            active = retire(work, 0, active)
+    return active
 
 
 @inlined
 def _leap_in_box(
-    run: Run, leap: Leap, rates: Kernel, horizon: float, maybe: float
+    run: Run, leap: Leap, rates: Kernel, horizon: float, maybe_rate: float
 ) -> tuple[int, int]:
     """Step until the state strays from the centre. Returns the status and the work spent."""
     size, channels = run.size, leap.channels
     x, box, sure = leap.state, leap.box, 2 * run.size
-    stream, change = load_stream(run.lane), run.change[0]
-    status, spent, mean_wait = RUNNING, 0, 1.0 / maybe
+    stream, change = load_stream(run.lane, 0), run.change[0]
+    status, spent, mean_wait = RUNNING, 0, 1.0 / maybe_rate
     for _ in range(_STEPS_PER_BOX):
         u, stream = uniform(stream)
         wait = -log(u) * mean_wait
-        left = change - run.lane[TIME * STRIDE]
+        left = change - run.lane[TIME]
         span = min(wait, min(horizon, left))
-        end = min(run.lane[TIME * STRIDE] + span, change) if span < left else change
+        end = min(run.lane[TIME] + span, change) if span < left else change
 
         number = 0.0
         for i in range(size):
-            leap.up[i] = leap.down[i] = 0.0
+            leap.gains[i] = leap.losses[i] = 0.0
         for c in range(channels):
             drawn = 0.0
             if box[sure + c] > 0.0:
                 drawn, stream = poisson(box[sure + c] * span, stream)
                 for k in range(leap.start[c], leap.start[c + 1]):
-                    moved = leap.up if leap.amount[k] > 0.0 else leap.down
+                    moved = leap.gains if leap.amount[k] > 0.0 else leap.losses
                     moved[leap.species[k]] += drawn * abs(leap.amount[k])
             leap.drawn[c] = drawn
             number += drawn
         confined = True
         for i in range(size):
-            confined &= (x[i] - leap.down[i] >= box[i]) & (x[i] + leap.up[i] <= box[size + i])
+            confined &= (x[i] - leap.losses[i] >= box[i]) & (x[i] + leap.gains[i] <= box[size + i])
 
         spent += 8
         if confined:
-            if run.lane[DUE * STRIDE] < end:
+            if run.lane[DUE] < end:
                 spent += int(number) // 8
                 status = _record_within(run, leap, span, end, side_stream(stream))
             if status == RUNNING:
                 for i in range(size):
-                    x[i] += leap.up[i] - leap.down[i]
-                run.lane[TIME * STRIDE] = end
-                run.lane[EVENTS * STRIDE] += number
+                    x[i] += leap.gains[i] - leap.losses[i]
+                run.lane[TIME] = end
+                run.lane[EVENTS] += number
         else:
             spent += int(number)
             status, stream = _play_singly(run, leap, end, number, stream)
@@ -134,7 +151,7 @@ def _leap_in_box(
         if wait < horizon:
             rates(x, run.constants, 0, 0)
             u, stream = uniform(stream)
-            excess, chosen = u * maybe, 0
+            excess, chosen = u * maybe_rate, 0
             for c in range(channels):
                 excess -= x[size + c] - box[sure + c]
                 chosen += excess >= 0.0
@@ -144,14 +161,13 @@ def _leap_in_box(
                     break
         strayed = False
         for i in range(size):
-            strayed |= abs(x[i] - leap.centre[i]) > leap.play[i]
+            strayed |= abs(x[i] - leap.centre[i]) > leap.leeway[i]
         if strayed:
             break
 
     for i in range(size):
-        run.lane[(COUNTS + i) * STRIDE] = x[i]
-    for k in range(4):
-        run.lane[(STREAM + k) * STRIDE] = from_bits(stream[k])
+        run.lane[COUNTS + i * STRIDE] = x[i]
+    store_stream(run.lane, 0, stream)
     return RUNNING if status == _LEFT_BOX else status, spent
 
 
@@ -163,15 +179,15 @@ def _fire(run: Run, leap: Leap, channel: int) -> int:
     for k in range(first, last):
         if leap.state[leap.species[k]] + leap.amount[k] < 0.0:
             for i in range(size):
-                run.lane[(COUNTS + size + i) * STRIDE] = leap.state[i]
-            run.lane[TIME * STRIDE] = -run.lane[TIME * STRIDE]
+                run.lane[COUNTS + (size + i) * STRIDE] = leap.state[i]
+            run.lane[TIME] = -run.lane[TIME]
             status = FAILED
     for k in range(first, last):
         i = leap.species[k]
         leap.state[i] += leap.amount[k]
         if status == RUNNING and not leap.box[i] <= leap.state[i] <= leap.box[size + i]:
             status = _LEFT_BOX
-    run.lane[EVENTS * STRIDE] += 1
+    run.lane[EVENTS] += 1
     return status
 
 
@@ -179,7 +195,7 @@ def _fire(run: Run, leap: Leap, channel: int) -> int:
 def _play_singly(
     run: Run, leap: Leap, end: float, number: float, stream: State
 ) -> tuple[int, State]:
-    """Fire the step's sure events in a random order, at uniform times, up to the first exit.
+    """Fire the step's sure events in a random order, at uniform times, gains to the first exit.
 
     An exit is a stopping time, so dropping what follows it leaves the law exact. Drawing the step
     again, or clipping it, would not.
@@ -189,9 +205,9 @@ def _play_singly(
         if number > 0:
             u, stream = uniform(stream)
             # The earliest of `number` uniform times.
-            time -= (end - run.lane[TIME * STRIDE]) * math.exp(log(u) / number)
-        run.lane[TIME * STRIDE] = time
-        if run.lane[DUE * STRIDE] < time and record_before(run, time, leap.state, 0, 1) == FINISHED:
+            time -= (end - run.lane[TIME]) * math.exp(log(u) / number)
+        run.lane[TIME] = time
+        if run.lane[DUE] < time and record_before(run, time, leap.state, 0, 1) == FINISHED:
             return FINISHED, stream
         if number == 0:
             return RUNNING, stream
@@ -210,8 +226,8 @@ def _play_singly(
 @inlined
 def _record_within(run: Run, leap: Leap, span: float, end: float, side: State) -> int:
     """Write the outputs inside a confined step, by giving each of its events a uniform time."""
-    start, times, counts, size = run.lane[TIME * STRIDE], run.times, run.counts, run.size
-    first = last = int(run.lane[CURSOR * STRIDE])
+    start, times, counts, size = run.lane[TIME], run.times, run.counts, run.size
+    first = last = int(run.lane[NEXT_OUTPUT])
     while last < run.outputs and times[last] < end:
         last += 1
     recorded = 0
@@ -234,8 +250,8 @@ def _record_within(run: Run, leap: Leap, span: float, end: float, side: State) -
             counts[first * size + leap.species[k]] += early * int(leap.amount[k])
     for i in range(size):
         counts[first * size + i] += int(leap.state[i])
-        for cursor in range(first + 1, last):
-            counts[cursor * size + i] += counts[(cursor - 1) * size + i]
+        for j in range(first + 1, last):
+            counts[j * size + i] += counts[(j - 1) * size + i]
     if last == run.outputs:
-        run.lane[EVENTS * STRIDE] += recorded
-    return move_cursor(run, last)
+        run.lane[EVENTS] += recorded
+    return set_next_output(run, last)

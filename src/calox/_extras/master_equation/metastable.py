@@ -1,0 +1,102 @@
+"""The Markov chain between metastable states, solved by GTH elimination.
+
+Its rates can be below 1e-308, so they are held as logarithms.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.special import logsumexp, softmax
+
+from calox._errors import Floats
+from calox._extras.master_equation.linear_solvers import SolverFailure, factorise
+
+_LEAST_TIME = 1e-200  # a time that is still clear of underflow
+_MOST_STATES_REVISITED = 1e7
+_ALLOWED_CHANGE = 1e-6
+
+TOO_RARE = "transitions between the model's metastable states are too rare to be computed"
+
+
+def gth_log_weights(rates: Floats) -> Floats:
+    """The stationary weights, up to a factor.
+
+    This is the elimination of Grassmann, Taksar and Heyman, which never subtracts: it routes all
+    traffic around the state that is left soonest, again and again.
+    """
+    rates, remaining, steps = rates.copy(), list(range(len(rates))), []
+    while len(remaining) > 1:
+        np.fill_diagonal(rates, -np.inf)
+        totals = np.logaddexp.reduce(rates, axis=1)
+        state = max(remaining, key=lambda i: totals[i])
+        if totals[state] == -np.inf:
+            raise SolverFailure(TOO_RARE)
+        remaining.remove(state)
+        inflow = rates[:, state] - totals[state]
+        rates[remaining] = np.logaddexp(rates[remaining], inflow[remaining, None] + rates[state])
+        rates[:, state] = -np.inf
+        steps.append((state, inflow))
+    weights = np.full(len(rates), -np.inf)
+    weights[remaining] = 0.0
+    for state, inflow in reversed(steps):
+        weights[state] = logsumexp(weights + inflow)
+    return weights
+
+
+def absorption_probabilities(fluxes: Floats) -> Floats:
+    """The chance of each absorbing state from state 0. They are the columns beyond the rows."""
+    rates, leaving = np.hsplit(fluxes.copy(), [len(fluxes)])
+    # Start again after each absorption, and see how the stationary flux is shared among them.
+    rates[:, 0] = np.logaddexp(rates[:, 0], np.logaddexp.reduce(leaving, axis=1))
+    shares = np.logaddexp.reduce(gth_log_weights(rates)[:, None] + leaving)
+    if shares.max() == -np.inf:
+        raise SolverFailure(TOO_RARE)
+    return np.asarray(softmax(shares))
+
+
+def is_insensitive(weigh: Callable[[Floats], Floats], fluxes: Floats, errors: Floats) -> bool:
+    """Whether the probabilities stay as they are if the fluxes from any one state are in error."""
+    try:
+        probabilities = weigh(fluxes)
+    except SolverFailure:
+        return False
+    for source, error in enumerate(errors):
+        raised = fluxes.copy()
+        raised[source] = np.logaddexp(raised[source], error)
+        if np.abs(weigh(raised) - probabilities).max() > _ALLOWED_CHANGE:
+            return False
+    return True
+
+
+@np.errstate(divide="ignore")
+def log_fluxes(times: Floats, outlets: sparse.csr_array) -> Floats:
+    """The logarithms of ``times @ outlets``."""
+    return np.asarray(np.log(times @ outlets))
+
+
+def rescaled_log_fluxes(
+    balance: sparse.csr_array,
+    references: NDArray[np.int64],
+    times: Floats,
+    outlets: sparse.csr_array,
+) -> Floats:
+    """`log_fluxes` for one reference, also through the states in which its `times` underflow.
+
+    Those are solved for again, with what flows into them scaled up, as often as it takes.
+    """
+    fluxes, scale, revisited = np.full(outlets.shape[1], -np.inf), 0.0, 0
+    pending = ~np.isin(np.arange(len(times)), references)
+    while revisited < _MOST_STATES_REVISITED:
+        times = np.where(times > _LEAST_TIME, times, 0.0)
+        fluxes = np.logaddexp(fluxes, scale + log_fluxes(times, outlets))
+        pending &= times == 0
+        inflow = -(times @ balance)[pending]
+        if not inflow.any():
+            return np.asarray(fluxes)
+        scale += np.log(inflow.max())
+        times = np.zeros(len(times))
+        times[pending] = factorise(balance[pending][:, pending].T)(inflow / inflow.max())
+        revisited += len(inflow) + 1000
+    raise SolverFailure(TOO_RARE)

@@ -1,0 +1,64 @@
+"""LLVM intrinsics: the few low-level operations that compiled code needs and numba lacks."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+from numba import types
+from numba.extending import intrinsic
+
+from calox._ssa.compiled.numba_internals import HELPER_OPTIONS
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Pointer: TypeAlias = Any
+Kernel: TypeAlias = Callable[[Pointer, Pointer, int, int], int]  # see `ModelCode`
+
+
+def inlined(function: Function) -> Function:
+    """Compile into each caller: no division checks, and no reference counts on arrays."""
+    jit = numba.njit(error_model="numpy", forceinline=True, **HELPER_OPTIONS)
+    return cast(Function, jit(function))
+
+
+def _instruction(signature: Any, build: Callable[..., Any]) -> Any:
+    """A function that compiles to the one LLVM instruction that `build(builder, ...)` adds."""
+
+    def lower(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return build(builder, *arguments, context.get_value_type(signature.return_type))
+
+    if len(signature.args) == 1:
+        return intrinsic(lambda _, a: (signature, lower))
+    return intrinsic(lambda _, a, b, c: (signature, lower))
+
+
+_double = types.float64
+to_bits = _instruction(types.uint64(_double), lambda ir, x, kind: ir.bitcast(x, kind))
+from_bits = _instruction(_double(types.uint64), lambda ir, x, kind: ir.bitcast(x, kind))
+# For an index, `int` would do, but takes numba a tenth of a second to compile.
+to_int = _instruction(types.int64(_double), lambda ir, x, kind: ir.fptosi(x, kind))
+select = _instruction(_double(types.boolean, _double, _double), lambda ir, *x: ir.select(*x[:3]))
+# Asked for by name, so that scalar and vector code round alike and a run is the same in any lane.
+fma = _instruction(_double(_double, _double, _double), lambda ir, *x: ir.fma(*x[:3]))
+
+
+def _mark_small(_: Any) -> tuple[Any, Callable[..., Any]]:
+    def lower(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), lower
+
+
+# Tells LLVM not to unroll the caller's loops, which in bookkeeping costs more than it ever saves.
+optimise_for_size: Callable[[], None] = intrinsic(_mark_small)
+
+
+def _address(_: Any, array: Any) -> tuple[Any, Callable[..., Any]]:
+    def lower(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return types.CPointer(array.dtype)(array), lower
+
+
+# Indexing a pointer compiles several times faster than indexing an array, and runs faster too.
+pointer: Callable[[Any], Pointer] = intrinsic(_address)

@@ -1,0 +1,143 @@
+"""What every method does around its events: record outputs, apply the schedule, and stop.
+
+Waiting times have no memory. So an event that would pass the next change is dropped, and the run
+starts afresh from the time of the change.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calox._errors import Floats
+from calox._ssa.compiled.intrinsics import (
+    Pointer,
+    inlined,
+    optimise_for_size,
+    pointer,
+    select,
+    to_int,
+)
+from calox._ssa.compiled.memory_layout import (
+    CHANGED,
+    COUNTS,
+    DUE,
+    EVENTS,
+    FAILED,
+    FINAL_EVENTS,
+    FINAL_STOPPED,
+    FINISHED,
+    NEXT_OUTPUT,
+    RUN,
+    RUNNING,
+    STAGE,
+    STOPPED,
+    STRIDE,
+    TIME,
+    Ints,
+    Plan,
+)
+
+
+class Run(NamedTuple):
+    """One lane of a block, and the outputs of the run in it. It holds until the next change."""
+
+    lane: Pointer  # the block from this lane on, so that lane[TIME] is its time
+    times: Pointer
+    counts: Pointer  # species i at output k is counts[k * size + i]
+    outputs: int
+    size: int
+    change: Pointer  # this stage's row of the schedule, and so first the time at which it ends
+    constants: Pointer
+    limits: Pointer
+
+
+@inlined
+def run_in_lane(work: Floats, lane: int, plan: Plan, output: Ints) -> Run:
+    """The run that is now in a lane."""
+    own, stage = output[to_int(work[RUN + lane])], to_int(work[STAGE + lane])
+    return Run(
+        pointer(work[lane:]), pointer(plan.times), pointer(own), len(own), own.shape[1],
+        pointer(plan.schedule[stage]), pointer(plan.constants[stage]), pointer(plan.limits),
+    )  # fmt: skip
+
+
+@inlined
+def set_next_output(run: Run, k: int) -> int:
+    """Note that the outputs before `k` are written."""
+    run.lane[NEXT_OUTPUT] = k
+    if k == run.outputs:
+        return FINISHED
+    run.lane[DUE] = select(run.times[k] < run.change[0], run.times[k], run.change[0])
+    return RUNNING
+
+
+@inlined
+def record_before(run: Run, time: float, state: Pointer, first: int, step: int) -> int:
+    """Write the counts state[first], state[first + step], ... at every output before `time`."""
+    optimise_for_size()
+    k = to_int(run.lane[NEXT_OUTPUT])
+    while k < run.outputs and run.times[k] < time:
+        for i in range(run.size):
+            run.counts[k * run.size + i] = state[first + i * step]
+        k += 1
+    return set_next_output(run, k)
+
+
+@inlined
+def commit_event(run: Run) -> int:
+    """Record the outputs that come before the lane's last event, then accept or drop that event."""
+    optimise_for_size()
+    time, before = run.lane[TIME], COUNTS + run.size * STRIDE
+    too_late = abs(time) > run.change[0]
+    reached = run.change[0] if too_late else abs(time)
+    if record_before(run, reached, run.lane, before, STRIDE) == FINISHED:
+        run.lane[EVENTS] -= 1  # the last one lies after the record
+        return FINISHED
+    if too_late:
+        run.lane[EVENTS] -= 1
+        run.lane[TIME] = reached
+        for i in range(run.size):
+            run.lane[COUNTS + i * STRIDE] = run.lane[before + i * STRIDE]
+    elif not time >= 0.0:
+        return FAILED
+    return apply_schedule(run)
+
+
+@inlined
+def apply_schedule(run: Run) -> int:
+    """Make the change that is due at the lane's time, and stop the run if it meets a threshold."""
+    optimise_for_size()
+    time, status = run.lane[TIME], RUNNING
+    if time >= run.change[0]:
+        for i in range(run.size):
+            if run.change[1 + i] >= 0.0:
+                run.lane[COUNTS + i * STRIDE] = run.change[1 + i]
+        run.lane[STAGE] += 1
+        next_output = run.times[to_int(run.lane[NEXT_OUTPUT])]
+        next_change = run.change[1 + run.size]
+        run.lane[DUE] = select(next_output < next_change, next_output, next_change)
+        status = CHANGED
+    for i in range(run.size):
+        if not run.limits[i] <= run.lane[COUNTS + i * STRIDE] <= run.limits[run.size + i]:
+            run.lane[STOPPED] = time
+            return record_before(run, np.inf, run.lane, COUNTS, STRIDE)
+    return status
+
+
+@inlined
+def copy_lane(work: Floats, source: int, target: int) -> None:
+    """Overwrite one lane with another."""
+    optimise_for_size()
+    for row in range(TIME, len(work), STRIDE):
+        work[row + target] = work[row + source]
+
+
+@inlined
+def retire(work: Floats, lane: int, active: int) -> int:
+    """Give a finished run's lane to the last active run, and return how many are left."""
+    optimise_for_size()
+    run = to_int(work[RUN + lane])
+    work[FINAL_EVENTS + run] = work[EVENTS + lane]
+    work[FINAL_STOPPED + run] = work[STOPPED + lane]
+    copy_lane(work, active - 1, lane)
+    return active - 1
