@@ -51,7 +51,8 @@ def imported_names(module, source):
 def file_that_holds(name):
     """What a folder exports comes first, since `goldbeter` is both a function and a file."""
     parent, _, last = name.rpartition(".")
-    if f'"{last}"' in SOURCES.get(f"{parent}.__init__", ""):
+    exported = ast.walk(ast.parse(SOURCES.get(f"{parent}.__init__", "")))
+    if any(isinstance(node, ast.alias) and node.name == last for node in exported):
         name = parent
     while name:
         for module in (name, f"{name}.__init__"):

@@ -167,7 +167,7 @@ def test_a_start_on_the_unstable_point_finds_the_cycle_around_it():
 @pytest.mark.parametrize(
     ("model", "words"),
     [
-        (switches(1).with_initial(X0=2), "X0 = 2, which is unstable.*settles again"),
+        (switches(1).with_initial(X0=2), "X0 = 2, which is unstable.*settles at X0 = [13]"),
         (Network([("X <-> 2 X", "X", "X^2")], {}, {"X": 0}), "unstable.*only if there is some X"),
     ],
 )

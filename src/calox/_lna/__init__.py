@@ -15,16 +15,3 @@ from calox._lna.stationary import (
 )
 from calox._lna.time_dependent import LinearNoisePath, linear_noise_path
 from calox._lna.van_kampen import Expansion, van_kampen
-
-__all__ = [
-    "DEVIATIONS",
-    "Expansion",
-    "LinearNoise",
-    "LinearNoisePath",
-    "about_fixed_point",
-    "finite_state",
-    "linear_noise",
-    "linear_noise_path",
-    "stationary_covariance",
-    "van_kampen",
-]

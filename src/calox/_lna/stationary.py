@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from calox._errors import Floats, ModelError, check_array, check_frequencies, warn
+from calox._errors import Floats, ModelError, check_array, check_frequencies, shortened, warn
 from calox._lna.lyapunov import balance, stationary_covariance
-from calox._mean_field import fixed_point, other_stable_points, spectral_abscissa
+from calox._mean_field import eigenvalues, fixed_point, other_stable_points, real_parts
 from calox._model import (
     Kinetics,
     Network,
@@ -26,17 +26,16 @@ from calox._results import Result
 # restoring force that weakens with distance gives way much sooner than a Gaussian's tails say.
 DEVIATIONS = 10.0
 
-_MOST_NAMED = 3
-_FORGOTTEN = 2000  # relaxation times, after which a correlation is below the range of a double
+_UNDERFLOW_LAG = 2000  # relaxation times, after which a correlation is below the range of a double
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearNoise(Result):
     r"""Gaussian fluctuations :math:`\xi = \sqrt V (n/V - \phi)` about a stable fixed point.
 
-    Arrays cover every species, so conservation laws make the matrices singular. A species that no
-    rate reads has no stationary state, and is NaN in the covariance. The methods take an observable
-    wherever they take a species.
+    Arrays cover every species, so conservation laws make the matrices singular. A sink species,
+    which no rate reads, has no stationary state, and is NaN in the covariance. The methods take an
+    observable wherever they take a species.
 
     Attributes
     ----------
@@ -47,7 +46,7 @@ class LinearNoise(Result):
     drift, diffusion : ndarray (species, species)
         M and B (eqs. 18 and 19).
     covariance : ndarray (species, species)
-        C, the solution of :math:`M C + C M^T + B = 0`.
+        C, the solution of the Lyapunov equation :math:`M C + C M^T + B = 0`.
     eigenvalues : ndarray
         Those of M, without the zeros that conservation laws add; slowest to decay first.
     """
@@ -91,16 +90,16 @@ class LinearNoise(Result):
         earlier = later if other is None else self._gradient(other)
         values, forward = np.zeros(lags.shape), lags >= 0
         if self.eigenvalues.size:
-            values[forward] = self._relaxation(lags[forward], later, earlier)
-            values[~forward] = self._relaxation(-lags[~forward], earlier, later)
+            values[forward] = self._regression(lags[forward], later, earlier)
+            values[~forward] = self._regression(-lags[~forward], earlier, later)
         return values[()]
 
-    def _relaxation(self, lags: Floats, later: Floats, earlier: Floats) -> Floats:
-        """The correlation of two linear combinations of the species, at lags of 0 or more."""
+    def _regression(self, lags: Floats, later: Floats, earlier: Floats) -> Floats:
+        """The correlation of two sums of species at lags of 0 or more: the regression theorem."""
         drift, scale = balance(self._reduction.restrict(self.drift))
         weights = later @ self._reduction.link * scale
         start = (finite_state(self)[1] @ earlier)[self._reduction.independent] / scale
-        lags = np.minimum(lags, _FORGOTTEN / -self.eigenvalues[0].real)
+        lags = np.minimum(lags, _UNDERFLOW_LAG / -self.eigenvalues[0].real)
         values = np.empty(len(lags))
         for part in _batches(len(lags), drift):
             values[part] = scipy.linalg.expm(lags[part, None, None] * drift) @ start @ weights
@@ -170,17 +169,16 @@ class LinearNoise(Result):
         return float("nan")
 
 
-def coefficients(kinetics: Kinetics, x: Floats, where: str) -> tuple[Floats, Floats]:
-    """M and B at a state, which needs every rate to be non-negative and differentiable."""
-    rates, slopes = kinetics.rates(x), kinetics.derivatives(x)
-    for j in np.flatnonzero(~np.isfinite(slopes).all(axis=1))[:1]:
+def rates_and_slopes(kinetics: Kinetics, x: Floats, where: str) -> tuple[Floats, Floats]:
+    """What M and B are made of. Every rate must be differentiable, and not negative."""
+    slopes = kinetics.derivatives(x)
+    if not np.isfinite(slopes).all():
+        culprit = kinetics.model.reactions[np.isfinite(slopes).all(axis=1).argmin()]
         raise ModelError(
-            f"the rate of reaction {kinetics.model.reactions[j].label} has no derivative "
-            f"{where}, where {kinetics.describe(x)}, so the noise cannot be linearised"
+            f"the rate of reaction {culprit.label} has no derivative {where}, where "
+            f"{kinetics.describe(x)}, so the noise cannot be linearised"
         )
-    for j in np.flatnonzero(~(rates >= -1e-7 * np.abs(slopes) @ np.abs(x)))[:1]:
-        raise kinetics.bad_rate(j, x, where)
-    return kinetics.stoichiometry @ slopes, kinetics.diffusion(np.maximum(rates, 0))
+    return kinetics.checked_rates(x, where), slopes
 
 
 def linear_noise(model: Network) -> LinearNoise:
@@ -199,9 +197,9 @@ def linear_noise(model: Network) -> LinearNoise:
     lna = about_fixed_point(model)
     if others := other_stable_points(model, lna.fixed_point):
         describe = Kinetics(model).describe
-        named = [describe(x) for x in others[:_MOST_NAMED]] + ["..."] * (len(others) > _MOST_NAMED)
+        named = shortened(map(describe, others), 3, " and at ")
         warn(
-            f"the model is also stable at {' and at '.join(named)}. This result describes only the "
+            f"the model is also stable at {named}. This result describes only the "
             f"noise around {describe(lna.fixed_point)}, and not switches from there; for those, "
             "use solve_master_equation or simulate"
         )
@@ -212,9 +210,12 @@ def about_fixed_point(model: Network) -> LinearNoise:
     """`linear_noise`, with no search for other points."""
     check_unscheduled(model)
     require_events(model)
-    kinetics, reduction, point = Kinetics(model), reduce_without_sinks(model), fixed_point(model)
-    drift, diffusion = coefficients(kinetics, np.nan_to_num(point), "at the fixed point")
-    if (growth := spectral_abscissa(kinetics, reduction, np.nan_to_num(point))) >= 0:
+    reduction, point = reduce_without_sinks(model), fixed_point(model)
+    kinetics = Kinetics(model, reduction=reduction)
+    rates, slopes = rates_and_slopes(kinetics, np.nan_to_num(point), "at the fixed point")
+    drift, diffusion = kinetics.stoichiometry @ slopes, kinetics.diffusion(rates)
+    slowest_first = eigenvalues(kinetics, np.nan_to_num(point))
+    if (growth := real_parts(slowest_first).max(initial=-np.inf)) >= 0:
         raise ModelError(
             f"the fixed point {kinetics.describe(point)} is "
             f"{'unstable' if growth else 'marginal, on the edge of being unstable'} (an eigenvalue "
@@ -222,8 +223,6 @@ def about_fixed_point(model: Network) -> LinearNoise:
             "state. Use linear_noise_path for a transient, or simulate"
         )
     covariance = mask_sinks(model, stationary_covariance(reduction, drift, diffusion))
-    eigenvalues = np.linalg.eigvals(reduction.restrict(drift)).astype(complex)
-    slowest_first = np.sort(eigenvalues)[::-1].copy()
     return LinearNoise(model, point, drift, diffusion, covariance, slowest_first, reduction)
 
 

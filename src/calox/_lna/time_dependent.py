@@ -1,4 +1,4 @@
-"""The linear noise approximation along a trajectory."""
+"""The linear noise approximation along a trajectory: the differential Lyapunov equation."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calox._errors import Floats, ModelError, check_times
-from calox._lna.stationary import coefficients
-from calox._mean_field import initial_state, solve, through_stages
-from calox._model import Kinetics, Network, Stage, check_model, require_events
+from calox._lna.stationary import rates_and_slopes
+from calox._mean_field import solve, through_stages
+from calox._model import Kinetics, Network, Stage, check_model, initial_state, require_events
 from calox._results import Result
 
 MAX_PATH_SPECIES = 100  # the covariance then has 5050 entries, and a stiff step solves for them all
@@ -56,17 +56,19 @@ def linear_noise_path(model: Network, times: ArrayLike) -> LinearNoisePath:
     unfold = np.zeros((size, size), dtype=int)
     unfold[upper] = unfold.T[upper] = size + np.arange(len(upper[0]))
 
-    def spreading(kinetics: Kinetics, t: float, state: Floats) -> Floats:
-        x = np.maximum(state[:size], 0)
-        drift, diffusion = coefficients(kinetics, x, f"at t = {t:.6g}")
-        pull = drift @ state[unfold]
-        return np.asarray((pull + pull.T + diffusion)[upper])
+    changes, packed = model.stoichiometry, np.ravel_multi_index(upper, (size, size))
+    half_changes = changes.T / 2
+
+    def covariance_change(kinetics: Kinetics, t: float, state: Floats) -> Floats:
+        rates, slopes = rates_and_slopes(kinetics, np.maximum(state[:size], 0), f"at t = {t:.6g}")
+        half = changes.dot(slopes.dot(state[unfold]) + rates[:, None] * half_changes)  # M C + B/2
+        return np.asarray((half + half.T).take(packed))
 
     def follow(stage: Stage, before: Floats, times: Floats) -> Floats:
         state = np.concatenate([stage.reset(before[:size]), before[size:]])
         state[unfold[[model.index(name) for name in stage.resets]]] = 0.0
         kinetics = Kinetics(stage.model)
-        return solve(kinetics, state, times, partial(spreading, kinetics), stage.begin)
+        return solve(kinetics, state, times, partial(covariance_change, kinetics), stage.begin)
 
     start = np.concatenate([initial_state(model), np.zeros(len(upper[0]))])
     states = through_stages(model, start, times, follow)

@@ -1,42 +1,22 @@
-"""What does an infinite cell do? It follows the mean field.
+"""The mean field: the deterministic rate equations, which hold in an infinite volume.
 
-Start with `trajectories`, which `ode` steps. `rest` says where they end, with the help of `newton`.
-`search` looks for the other fixed points, by `relaxation` from many `starts`. `hopf` finds where
-oscillations begin on the `branches` of those points, `cycles` follows them, and `response` says
-how a push changes their timing.
+Start with `time_course`, `fixed_point`, `limit_cycle` and `hopf`. They stand on a few methods:
+`integration` by LSODA, following a trajectory to its `attractor`, `newton` for a point and
+`shooting` for a cycle, with `stability` and `floquet` to judge them. `multistability` searches for
+other points by `pseudo_transient` continuation, and `continuation` follows them in a parameter.
 """
 
-from calox._mean_field.fixed_point import fixed_point, spectral_abscissa
+from calox._mean_field.attractor import NoLimitSet, follow
+from calox._mean_field.fixed_point import fixed_point
+from calox._mean_field.floquet import NEUTRAL, propagators
 from calox._mean_field.hopf import hopf_points
-from calox._mean_field.limit_cycle import LimitCycle, limit_cycle
-from calox._mean_field.multistability import all_fixed_points, fixed_points, other_stable_points
-from calox._mean_field.newton import newton
-from calox._mean_field.ode import solve, steps
-from calox._mean_field.starts import scattered_states
-from calox._mean_field.trajectories import (
-    initial_state,
-    integrate,
-    rough_path,
-    through_stages,
-    wander,
+from calox._mean_field.integration import solve, steps
+from calox._mean_field.limit_cycle import POINTS_PER_STEP, LimitCycle, limit_cycle
+from calox._mean_field.multistability import (
+    all_fixed_points,
+    fixed_points,
+    other_stable_points,
+    scattered_states,
 )
-
-__all__ = [
-    "LimitCycle",
-    "all_fixed_points",
-    "fixed_point",
-    "fixed_points",
-    "hopf_points",
-    "initial_state",
-    "integrate",
-    "limit_cycle",
-    "newton",
-    "other_stable_points",
-    "rough_path",
-    "scattered_states",
-    "solve",
-    "spectral_abscissa",
-    "steps",
-    "through_stages",
-    "wander",
-]
+from calox._mean_field.stability import eigenvalues, real_parts, spectral_abscissa
+from calox._mean_field.time_course import integrate, through_stages

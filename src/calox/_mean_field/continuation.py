@@ -1,4 +1,4 @@
-"""Follows every fixed point that the search finds, as a parameter changes."""
+"""Natural-parameter continuation of every fixed point that the multistart search finds."""
 
 import contextlib
 from collections.abc import Iterator
@@ -11,12 +11,14 @@ from calox._errors import Floats, ModelError
 from calox._mean_field.fixed_point import point_reached
 from calox._mean_field.multistability import all_fixed_points, is_among
 from calox._mean_field.newton import newton
-from calox._model import Kinetics, Network, drop_species, reduce, sink_species
+from calox._mean_field.stability import eigenvalues, real_parts
+from calox._model import Kinetics, Network, drop_sinks, reduce
 
 _CELLS_PER_SEARCH = 16  # new branches are sought at so many cells' distance, and at both ends
 _LONGEST_STEP = 0.3  # as a fraction of each concentration; a longer one may be to another branch
 _SHORTEST_STEP = 1e-5  # as a fraction of a cell of the grid; a branch that needs less has ended
 _MOST_ATTEMPTS = 400  # in one cell
+_STEPS_TO_A_SEED = 5000  # of the trajectory, before Newton's method takes over
 
 
 @dataclass(frozen=True)
@@ -26,44 +28,38 @@ class Sample:
     value: float
     point: Floats
     eigenvalues: NDArray[np.complex128]  # with the largest real part first
+    signs: Floats  # of those real parts
 
 
-class Sweep:
+class Continuation:
     """A model over a grid of values of one parameter."""
 
     def __init__(self, model: Network, parameter: str, grid: Floats) -> None:
         self.parameter, self.grid = parameter, grid
         # At zero, a parameter can turn a reaction off, and so add a conservation law.
         ordinary = model.with_parameters(**{parameter: grid[-1] or grid[0]})
-        self.model = drop_species(ordinary, sink_species(ordinary))
+        self.model = drop_sinks(ordinary)
         self.reduction = reduce(self.model)
 
     def model_at(self, value: float) -> Network:
-        """The model, without its unread species, at one value."""
+        """The model, without its sink species, at one value."""
         return self.model.with_parameters(**{self.parameter: value})
 
     def sample(self, value: float, near: Floats) -> Sample | None:
         """The fixed point that Newton's method finds from `near`."""
-        kinetics = Kinetics(self.model_at(value))
-        point = newton(kinetics, self.reduction, near)
+        kinetics = Kinetics(self.model_at(value), reduction=self.reduction)
+        point = newton(kinetics, near)
         if point is None:
             return None
-        jacobian = np.nan_to_num(
-            self.reduction.restrict(kinetics.jacobian(point)), posinf=0, neginf=0
-        )
-        return Sample(value, point, np.sort(np.linalg.eigvals(jacobian).astype(complex))[::-1])
+        values = eigenvalues(kinetics, point)
+        return Sample(value, point, values, np.sign(real_parts(values)))
 
     def branches(self) -> list[list[Sample]]:
         """Each branch in order of the parameter, up to the ends of the grid or to its own."""
         branches: list[list[Sample]] = []
         visited: dict[float, list[Floats]] = {}
-        pending = list(
-            np.unique(
-                np.linspace(0, len(self.grid) - 1, 3 + len(self.grid) // _CELLS_PER_SEARCH).astype(
-                    int
-                )
-            )
-        )
+        searches = 3 + len(self.grid) // _CELLS_PER_SEARCH
+        pending = list(np.unique(np.linspace(0, len(self.grid) - 1, searches, dtype=int)))
         for index in pending:
             value = self.grid[index]
             for point in self._seeds(index):
@@ -92,18 +88,19 @@ class Sweep:
         points = list(all_fixed_points(model))
         if index == 0 or (index == len(self.grid) - 1 and not points):
             with contextlib.suppress(ModelError):  # this one may lie on a line of fixed points
-                points.append(point_reached(model)[0])
+                points.append(point_reached(model, _STEPS_TO_A_SEED).states[0])
         return points
 
     def _trace(self, last: Sample, values: Floats) -> Iterator[Sample]:
         """Step through the `values`, and in between wherever the point moves fast."""
-        cell = self.grid[1] - self.grid[0]
+        cell, tangent = self.grid[1] - self.grid[0], np.zeros(len(last.point))
         for target in values:
             step = target - last.value
             for _ in range(_MOST_ATTEMPTS):
                 value = target if abs(step) >= abs(target - last.value) else last.value + step
-                found = self.sample(value, last.point)
+                found = self.sample(value, last.point + tangent * (value - last.value))
                 if found and _is_close(found.point, last.point):
+                    tangent = (found.point - last.point) / (value - last.value)
                     yield (last := found)
                     step *= 2
                 else:

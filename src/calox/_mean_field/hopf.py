@@ -1,4 +1,4 @@
-"""Where the mean field begins to oscillate."""
+"""Hopf bifurcations, by Brent's method on the real parts of the eigenvalues along each branch."""
 
 import contextlib
 import itertools
@@ -8,12 +8,11 @@ import numpy as np
 import scipy
 
 from calox._errors import Floats, ModelError, check_integer, check_number, warn
-from calox._mean_field.continuation import Sample, Sweep
-from calox._mean_field.trajectories import initial_state
-from calox._model import Kinetics, Network, check_unscheduled, lookup
+from calox._mean_field.continuation import Continuation, Sample
+from calox._model import Kinetics, Network, check_unscheduled, initial_state, lookup
 
-_ROUNDING = 1e-13  # of a real part, beside the largest eigenvalue
 _ON_AXIS = 1e-7  # a real part beside its imaginary part
+_LOWEST_FREQUENCY = 1e-4  # beside that at the samples on either side
 _SAME = 1e-8  # as a fraction of the range
 
 
@@ -29,7 +28,8 @@ def hopf_points(
     Returns
     -------
     ndarray
-        Sorted, and empty if there is none. Pairs that cross together give one value.
+        Sorted, and empty if there is none. Pairs that cross together give one value. An end of the
+        range at which the parameter turns a reaction off, as 0 often does, is not counted.
 
     Warns
     -----
@@ -43,15 +43,22 @@ def hopf_points(
     if lower >= upper:
         raise ModelError(f"lower must be below upper, but they are {lower:g} and {upper:g}")
     samples = check_integer("samples", samples, 2, 1e7)
-    sweep = Sweep(model, parameter, np.linspace(lower, upper, samples))
+    continuation = Continuation(model, parameter, np.linspace(lower, upper, samples))
 
     values, changes = [], []
-    branches = sweep.branches()
+    branches = continuation.branches()
     for branch in branches:
-        branch = sorted([*branch, *_closest_approaches(sweep, branch)], key=lambda s: s.value)
+        branch = sorted(
+            [*branch, *_closest_approaches(continuation, branch)], key=lambda s: s.value
+        )
         for before, after in itertools.pairwise(branch):
-            values += _crossings(sweep, before, after)
-        changes += _changes_of_stability(sweep, branch)
+            values += _crossings(continuation, before, after)
+        changes += _changes_of_stability(continuation, branch)
+    # Where a parameter turns a reaction off, the model is another one, and often degenerate.
+    ends = [end for end in (lower, upper) if _turns_a_reaction_off(continuation, end)]
+    values = [value for value in values if value not in ends]
+    for end in {0.0, *ends} & {lower, upper}:
+        changes = [value for value in changes if abs(value - end) > (upper - lower) / samples]
     if changes and not values:
         warn(
             f"there is no Hopf point, but stability does change near {parameter} = "
@@ -59,7 +66,7 @@ def hopf_points(
             "a rate has a corner. fixed_points shows the states on either side"
         )
     visited = [sample.value for branch in branches for sample in branch]
-    if not values and (bare := np.setdiff1d(sweep.grid[1:-1], visited)).size:
+    if not values and (bare := np.setdiff1d(continuation.grid[1:-1], visited)).size:
         warn(
             f"no Hopf point was found, but from {parameter} = {bare[0]:.4g} to {bare[-1]:.4g} the "
             "model lacks a fixed point with non-negative concentrations, and no other is sought"
@@ -68,57 +75,58 @@ def hopf_points(
     return np.asarray(found[np.diff(found, prepend=-np.inf) > _SAME * (upper - lower)])
 
 
-def _signs(sample: Sample) -> Floats:
-    """Those of the real parts, with 0 for one that is rounding error."""
-    rounding = _ROUNDING * np.abs(sample.eigenvalues).max(initial=0)
-    return np.asarray(
-        np.sign(sample.eigenvalues.real) * (np.abs(sample.eigenvalues.real) > rounding)
-    )
+def _turns_a_reaction_off(continuation: Continuation, value: float) -> bool:
+    state = np.sqrt(2 + np.arange(len(continuation.model.species)) / np.pi)  # nothing special
+    off, on = (Kinetics(continuation.model_at(x)).rates(state) for x in (value, 1e-3 + value))
+    return bool(((off == 0) & (on != 0)).any())
 
 
-def _between(sweep: Sweep, before: Sample, after: Sample, value: float) -> Sample:
+def _between(continuation: Continuation, before: Sample, after: Sample, value: float) -> Sample:
     weight = (value - before.value) / (after.value - before.value)
-    sample = sweep.sample(value, (1 - weight) * before.point + weight * after.point)
+    sample = continuation.sample(value, (1 - weight) * before.point + weight * after.point)
     if sample is None:
-        raise ModelError(f"the branch of fixed points has a gap at {sweep.parameter} = {value:g}")
+        raise ModelError(
+            f"the branch of fixed points has a gap at {continuation.parameter} = {value:g}"
+        )
     return sample
 
 
-def _crossings(sweep: Sweep, before: Sample, after: Sample) -> list[float]:
+def _crossings(continuation: Continuation, before: Sample, after: Sample) -> list[float]:
     """The k-th largest real part is continuous, so each k finds its own, however close they lie."""
     values = []
-    for k in np.flatnonzero(_signs(before) != _signs(after)).tolist():
+    for k in np.flatnonzero(before.signs != after.signs).tolist():
         if before.eigenvalues[k].imag < 0 and after.eigenvalues[k].imag < 0:
             continue  # its conjugate has been tried
         with contextlib.suppress(ModelError):  # the change of stability is still reported
-            sample = _on_axis(sweep, before, after, k)
+            sample = _on_axis(continuation, before, after, k)
             critical = sample.eigenvalues[k]
-            if abs(critical.real) < _ON_AXIS * abs(critical.imag) and not _is_invaded(
-                sweep, sample
-            ):
+            # A pair that meets at zero, as it can at a degenerate end of the range, does not cross.
+            nearby = max(abs(before.eigenvalues[k].imag), abs(after.eigenvalues[k].imag))
+            least = max(abs(critical.real) / _ON_AXIS, _LOWEST_FREQUENCY * nearby)
+            if abs(critical.imag) > least and not _is_invaded(continuation, sample):
                 values.append(sample.value)
     return values
 
 
-def _on_axis(sweep: Sweep, before: Sample, after: Sample, k: int) -> Sample:
+def _on_axis(continuation: Continuation, before: Sample, after: Sample, k: int) -> Sample:
     for end in (before, after):
-        if _signs(end)[k] == 0:
+        if end.signs[k] == 0:
             return end
     root = scipy.optimize.brentq(
-        lambda value: _between(sweep, before, after, value).eigenvalues[k].real,
+        lambda value: _between(continuation, before, after, value).eigenvalues[k].real,
         before.value,
         after.value,
-        xtol=1e-14 * np.ptp(sweep.grid),
+        xtol=1e-14 * np.ptp(continuation.grid),
     )
-    return _between(sweep, before, after, root)
+    return _between(continuation, before, after, root)
 
 
-def _is_invaded(sweep: Sweep, sample: Sample) -> bool:
+def _is_invaded(continuation: Continuation, sample: Sample) -> bool:
     """Whether the point lacks a species that the model starts with, and that would grow there."""
     absent = sample.point == 0
-    if not initial_state(sweep.model)[absent].any():
+    if not initial_state(continuation.model)[absent].any():
         return False
-    jacobian = Kinetics(sweep.model_at(sample.value)).jacobian(sample.point)
+    jacobian = Kinetics(continuation.model_at(sample.value)).jacobian(sample.point)
     return bool(np.linalg.eigvals(np.nan_to_num(jacobian[np.ix_(absent, absent)])).real.max() > 0)
 
 
@@ -127,22 +135,22 @@ def _gap(sample: Sample) -> float:
     return float(np.abs(sample.eigenvalues.real[sample.eigenvalues.imag > 0]).min(initial=np.inf))
 
 
-def _closest_approaches(sweep: Sweep, branch: list[Sample]) -> Iterator[Sample]:
+def _closest_approaches(continuation: Continuation, branch: list[Sample]) -> Iterator[Sample]:
     """Where a pair turns back near the axis, it may have crossed it twice between samples."""
     for index, middle in enumerate(branch):
         near = branch[max(index - 1, 0) : index + 2]
         gaps = [_gap(sample) for sample in near]
-        turns = _gap(middle) == min(gaps) and 3 * min(gaps) < 2 * max(gaps) and _signs(middle).all()
-        if turns and all((_signs(sample) == _signs(middle)).all() for sample in near):
+        turns = _gap(middle) == min(gaps) and 3 * min(gaps) < 2 * max(gaps) and middle.signs.all()
+        if turns and all((sample.signs == middle.signs).all() for sample in near):
             with contextlib.suppress(ModelError):
-                yield _closest_approach(sweep, near[0], near[-1])
+                yield _closest_approach(continuation, near[0], near[-1])
 
 
-def _closest_approach(sweep: Sweep, before: Sample, after: Sample) -> Sample:
+def _closest_approach(continuation: Continuation, before: Sample, after: Sample) -> Sample:
     def signed_gap(value: float) -> float:
-        sample = _between(sweep, before, after, value)
+        sample = _between(continuation, before, after, value)
         gap = min(_gap(sample), np.abs(sample.eigenvalues).max())
-        return gap if (_signs(sample) == _signs(before)).all() else -gap
+        return gap if (sample.signs == before.signs).all() else -gap
 
     best = scipy.optimize.minimize_scalar(
         signed_gap,
@@ -150,15 +158,15 @@ def _closest_approach(sweep: Sweep, before: Sample, after: Sample) -> Sample:
         method="bounded",
         options={"xatol": 1e-6 * (after.value - before.value)},
     )
-    return _between(sweep, before, after, float(best.x))
+    return _between(continuation, before, after, float(best.x))
 
 
-def _changes_of_stability(sweep: Sweep, branch: list[Sample]) -> list[float]:
+def _changes_of_stability(continuation: Continuation, branch: list[Sample]) -> list[float]:
     """Where a stable point turns unstable or ends, away from the ends of the range."""
-    decided = [(s.value, _signs(s)[0] < 0) for s in branch if _signs(s)[:1].any()]
+    decided = [(s.value, s.signs[0] < 0) for s in branch if s.signs[:1].any()]
     changes = [(a + b) / 2 for (a, was), (b, now) in itertools.pairwise(decided) if was != now]
-    margin = 1e-3 * (sweep.grid[1] - sweep.grid[0])
-    for value, stable in decided[:1] + decided[-1:]:
-        if stable and sweep.grid[0] + margin < value < sweep.grid[-1] - margin:
-            changes.append(value)
+    margin = 1e-3 * (continuation.grid[1] - continuation.grid[0])
+    for end, (_, stable) in zip((branch[0], branch[-1]), decided[:1] + decided[-1:], strict=False):
+        if stable and continuation.grid[0] + margin < end.value < continuation.grid[-1] - margin:
+            changes.append(end.value)
     return changes

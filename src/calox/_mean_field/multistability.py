@@ -1,4 +1,4 @@
-"""The search for all the fixed points, beyond the one that the initial state leads to."""
+"""A multistart search for all the fixed points, beyond the one that the initial state leads to."""
 
 import contextlib
 import functools
@@ -8,19 +8,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calox._errors import Floats, ModelError, warn
-from calox._mean_field.fixed_point import point_reached, spectral_abscissa
+from calox._mean_field.fixed_point import point_reached
 from calox._mean_field.newton import newton
 from calox._mean_field.pseudo_transient import relax
-from calox._mean_field.starts import scattered_states
-from calox._mean_field.trajectories import initial_state
+from calox._mean_field.stability import is_isolated, spectral_abscissa
 from calox._model import (
     Kinetics,
     Network,
+    characteristic_scales,
     check_unscheduled,
-    drop_species,
+    drop_sinks,
+    initial_state,
     insert_species,
-    reduce,
-    sink_species,
 )
 
 _STARTS = 48
@@ -28,10 +27,14 @@ _FEWEST_STARTS = 4  # for the largest networks, whose steps cost a thousand time
 _MOST_ROUNDS = 6
 _MOST_POINTS = 100
 _MOST_ON_A_LINE = 3  # so many points with a zero eigenvalue are taken for a line of them
-_OFFSETS = np.outer(
-    [-1, 1], 0.9 / 3.0 ** np.arange(7)
-).ravel()  # from a point, relative to its size
+# Of further starts from a point that was found, relative to its size.
+_OFFSETS = np.outer([-1, 1], 0.9 / 3.0 ** np.arange(7)).ravel()
 _SAME = 1e-5
+
+# How the first starts are spread, in decades.
+_SHIFTS = (-1.0, 2.0)  # of a whole state from one of the model's scales
+_SPREAD = 2.5  # and at most of one species from the rest
+_FAR = 4.0  # a flow from far above stops at the highest stable state, wherever that is
 
 
 def fixed_points(model: Network) -> Floats:
@@ -44,16 +47,16 @@ def fixed_points(model: Network) -> Floats:
     Returns
     -------
     ndarray
-        Concentrations, of shape (points, species), sorted by the first species. A species that no
-        rate reads is NaN, unless a conservation law gives its value.
+        Concentrations, of shape (points, species), sorted by the first species. A sink species,
+        which no rate reads, is NaN.
 
     Warns
     -----
     ModelWarning
-        If the points are too many to list, or form a line, as they do after an epidemic.
+        If the points are too many to list, or form a continuum, as they do after an epidemic.
     """
     check_unscheduled(model)
-    part = drop_species(model, sink_species(model))
+    part = drop_sinks(model)
     search = _search(part)
     points = search.isolated + ([] if search.has_line else search.degenerate)
     if search.has_line:
@@ -64,7 +67,7 @@ def fixed_points(model: Network) -> Floats:
     if search.is_cut_short:
         warn(f"the search stopped at {len(points)} fixed points, and the model may have more")
     with contextlib.suppress(ModelError):
-        reached, _ = point_reached(part)
+        reached = point_reached(part).states[0]
         if not is_among(reached, points):
             points.append(reached)
     points.sort(key=lambda x: [float(f"{value:.9g}") for value in x])  # rounding breaks no tie
@@ -78,14 +81,14 @@ def all_fixed_points(model: Network) -> tuple[Floats, ...]:
 
 def other_stable_points(model: Network, point: Floats) -> list[Floats]:
     """The stable points besides `point`, but for those at which a rate is negative."""
-    part = drop_species(model, sink_species(model))
-    kinetics, reduction = Kinetics(part), reduce(part)
+    part = drop_sinks(model)
+    kinetics = Kinetics(part)
     known = [point[[model.index(name) for name in part.species]]]
     return [
         insert_species(model, part, x, 0)
         for x in all_fixed_points(part)
         if not is_among(x, known)
-        and spectral_abscissa(kinetics, reduction, x) < 0
+        and spectral_abscissa(kinetics, x) < 0
         and kinetics.rates(x).min() >= -1e-9 * kinetics.rates(x).max()
     ]
 
@@ -114,11 +117,11 @@ class _Search:
 def _search(model: Network) -> _Search:
     """Relax scattered states. If they reach several points, go on from around each new one."""
     kinetics, search = Kinetics(model), _Search()
-    size = len(reduce(model).independent)
+    size = len(kinetics.reduction.independent)
     if not size:
         return _Search([initial_state(model)])
     count = int(np.clip(_STARTS * (12 / size) ** 1.5, _FEWEST_STARTS, _STARTS))
-    starts = np.vstack([initial_state(model), scattered_states(model, count)])
+    starts = np.vstack([initial_state(model), scattered_states(kinetics, count)])
     for _ in range(_MOST_ROUNDS):
         known = len(search.isolated)
         _explore(kinetics, starts, search)
@@ -137,18 +140,16 @@ def _search(model: Network) -> _Search:
 
 def _explore(kinetics: Kinetics, starts: Floats, search: _Search) -> None:
     """Add the points that the starts lead to, by the flow or by Newton's method."""
-    reduction = reduce(kinetics.model)
-    flowing = np.repeat([True, False], len(starts))
-    ends = relax(kinetics, reduction, np.vstack([starts, starts]), flowing)
+    ends = relax(kinetics, starts)
     for known in search.isolated:
         ends = _apart_from(known, ends)
     while len(ends) and len(search.isolated) < _MOST_POINTS:
         guess, ends = ends[0], _apart_from(ends[0], ends[1:])
-        if search.has_line and not _is_isolated(kinetics, guess):
+        if search.has_line and not is_isolated(kinetics, guess):
             continue
-        point = newton(kinetics, reduction, guess)
+        point = newton(kinetics, guess)
         if point is not None and not is_among(point, search.isolated + search.degenerate):
-            (search.isolated if _is_isolated(kinetics, point) else search.degenerate).append(point)
+            (search.isolated if is_isolated(kinetics, point) else search.degenerate).append(point)
 
 
 def _apart_from(point: Floats, states: Floats) -> Floats:
@@ -157,19 +158,29 @@ def _apart_from(point: Floats, states: Floats) -> Floats:
 
 def _neighbours(kinetics: Kinetics, point: Floats) -> Floats:
     """States along the least stable directions of a point, where the next point tends to lie."""
-    reduction = reduce(kinetics.model)
-    values, vectors = np.linalg.eig(reduction.restrict(kinetics.jacobian(point)))
-    directions = (reduction.link @ vectors[:, np.argsort(-values.real)[:3]].real).T
+    values, vectors = np.linalg.eig(kinetics.reduced_jacobian(point))
+    directions = (kinetics.reduction.link @ vectors[:, np.argsort(-values.real)[:3]].real).T
     size = np.where(point > 0, point, point.max() or 1.0)
     directions /= np.abs(directions / size).max(axis=1, keepdims=True)
     states = (point + _OFFSETS[:, None, None] * directions).reshape(-1, len(point))
     return np.asarray(states[(states >= 0).all(axis=1)])
 
 
-def _is_isolated(kinetics: Kinetics, x: Floats) -> bool:
-    """Whether no eigenvalue is zero, as one is on a line of fixed points."""
-    jacobian = reduce(kinetics.model).restrict(kinetics.jacobian(x))
-    if not np.isfinite(jacobian).all():
-        return False
-    speeds = np.abs(np.linalg.eigvals(jacobian))
-    return bool(speeds.min() > 1e-14 * speeds.max())
+def scattered_states(kinetics: Kinetics, count: int) -> Floats:
+    """An array (count, species) of states with the model's conserved totals, always the same."""
+    model, reduction = kinetics.model, kinetics.reduction
+    origin, random = initial_state(model), np.random.default_rng(0)
+    scales = np.log10(sorted([*characteristic_scales(model), *origin[origin > 0]]) or [1.0])
+    # Evenly in the rank of the scales, so that one remote scale does not take all the states.
+    ranks = np.arange(len(scales))
+    together = np.linspace(0, ranks[-1], count)[:, None] + np.zeros(len(origin))
+    apart = random.uniform(0, ranks[-1], together.shape)
+    decades = np.interp(np.where(np.arange(count)[:, None] % 3, together, apart), ranks, scales)
+    decades += random.uniform(*_SHIFTS, (count, 1))
+    decades += random.uniform(0, _SPREAD, (count, 1)) * random.uniform(-1, 1, decades.shape)
+    decades[-1 - count // 16 :] += _FAR
+    states = reduction.with_totals(origin, 10**decades)
+    # Scaling never reaches a total of zero, so the dependent species make up the difference.
+    exact = origin + (states - origin)[:, reduction.independent] @ reduction.link.T
+    exact[:, reduction.independent] = states[:, reduction.independent]
+    return np.asarray(np.maximum(exact, 0))

@@ -1,60 +1,52 @@
-"""Brings many states to rest at once, by implicit Euler steps that grow as a state slows down.
+"""Pseudo-transient continuation of many states: implicit Euler steps that grow as they slow down.
 
 With an infinite step this is Newton's method, which finds unstable points too. With finite ones it
 roughly follows the flow, which finds a stable point from further away.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from calox._errors import Floats
-from calox._model import Kinetics, Reduction
+from calox._model import Kinetics
 
-_MOST_STEPS = 32
-_FLOWING_STEPS = 20  # after these, Newton's method finishes for every state
-_SETTLED = 1e-5  # a step this small beside each concentration is the last
+_MOST_STEPS = 20
+_FINITE_STEPS = 12  # after these, Newton's method finishes for every state
+_CONVERGED = 1e-5  # a step this small beside each concentration is the last
 _VANISHED = 1e-6  # a species that tends to zero is measured against this much of its start
 _LEFT = 0.01  # a step leaves at least this much of each species
-_PACE = 2.0  # times itself: how much a species would change in a step, at its present speed
+_PACE = 4.0  # times itself: how much a species would change in a step, at its present speed
 
 
-def relax(
-    kinetics: Kinetics, reduction: Reduction, starts: Floats, flowing: NDArray[np.bool_]
-) -> Floats:
-    """Where the `starts` come to rest, roughly. Those that do not are left out."""
-    x, floor = starts, _VANISHED * np.where(starts > 0, starts, starts.max(axis=1, keepdims=True))
-    settled = [starts[:0]]
-    with np.errstate(all="ignore"):
-        for taken in range(_MOST_STEPS):
-            size = x + floor
-            step = _step(kinetics, reduction, x, size, flowing & (taken < _FLOWING_STEPS))
-            resting = (np.abs(step) <= _SETTLED * size).all(axis=1)
-            settled.append((x + step)[resting])
-            room = np.where(step < -_SETTLED * floor, (1 - _LEFT) * x / -step, 1.0)
-            fraction = room.min(axis=1, initial=1.0)
-            going = ~resting & np.isfinite(step).all(axis=1) & (fraction > _SETTLED)
-            if not going.any():
-                break
-            x = np.maximum(x + fraction[:, None] * step, 0)[going]
-            floor, flowing = floor[going], flowing[going]
-    return np.vstack(settled)
+@np.errstate(all="ignore")
+def relax(kinetics: Kinetics, starts: Floats) -> Floats:
+    """Where the `starts` come to rest, roughly, by finite steps and by infinite ones."""
+    # A column for each state, since NumPy is slow to reduce many short rows.
+    x = np.vstack([starts, starts]).T.copy()
+    floor = _VANISHED * np.where(x > 0, x, x.max(axis=0))
+    pace = np.repeat([_PACE, np.inf], len(starts))
+    is_done = np.zeros(len(pace), dtype=bool)
+    for taken in range(_MOST_STEPS):
+        size = x + floor
+        step = _step(kinetics, x, size, pace if taken < _FINITE_STEPS else np.inf)
+        change = step / size
+        fraction = np.minimum((1 - _LEFT) / np.abs(change.min(axis=0, initial=0)), 1)
+        x = np.where(is_done, x, np.maximum(x + fraction * step, 0))
+        is_done |= np.abs(change).max(axis=0) <= _CONVERGED
+        if (is_done | ~(fraction > _CONVERGED)).all():
+            break
+    return x.T[is_done]
 
 
-def _step(
-    kinetics: Kinetics, reduction: Reduction, x: Floats, size: Floats, flowing: NDArray[np.bool_]
-) -> Floats:
-    """Solve (1/dt − M) step = velocity, with each species in units of its `size`."""
-    kept = reduction.independent
-    velocity, unit = kinetics.velocity(x) / size, size[:, kept]
-    drift = reduction.restrict(kinetics.jacobian(x)) * unit[:, None, :] / unit[:, :, None]
-    valid = np.isfinite(drift).all(axis=(1, 2)) & np.isfinite(velocity).all(axis=1)
-    drift[~valid], velocity[~valid] = 0.0, 0.0
-    # Newton's steps are damped a trifle too, so that a line of fixed points is not singular.
-    least = 1e-14 * np.abs(drift).max(axis=2) + 1e-300
-    damping = (flowing * np.abs(velocity).max(axis=1) / _PACE)[:, None] + least
-    matrix = damping[:, :, None] * np.eye(len(kept)) - drift
+def _step(kinetics: Kinetics, x: Floats, size: Floats, pace: Floats | float) -> Floats:
+    """Solve (1/dt − M) step = velocity."""
+    reduction, velocity = kinetics.reduction, kinetics.velocity(x.T)
+    matrix = -reduction.restrict(kinetics.jacobian(x.T))
+    diagonal = np.einsum("sii->is", matrix)
+    # Newton's steps are damped a trifle too, so that a continuum of fixed points is not singular.
+    diagonal += 1e-14 * np.abs(diagonal) + (np.abs(velocity.T / size).max(axis=0) / pace + 1e-300)
+    target = velocity[:, reduction.independent, None]
     try:
-        step = np.linalg.solve(matrix, velocity[:, kept, None])
+        step = np.linalg.solve(matrix, target)
     except np.linalg.LinAlgError:
-        step = np.linalg.pinv(matrix) @ velocity[:, kept, None]
-    return np.where(np.c_[valid], (unit * step[..., 0]) @ reduction.link.T, np.nan)
+        step = np.linalg.pinv(np.nan_to_num(matrix)) @ target
+    return reduction.link @ step[..., 0].T

@@ -11,6 +11,8 @@ from calox._errors import Floats
 from calox._model.reaction import Reaction
 from calox._results import Result
 
+_MOST_SCALINGS = 80
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reduction(Result):
@@ -22,7 +24,27 @@ class Reduction(Result):
 
     def restrict(self, jacobian: Floats) -> Floats:
         """The Jacobian of the independent species, when the others follow them."""
+        if len(self.link) == len(self.independent):
+            return jacobian
         return jacobian[..., self.independent, :] @ self.link
+
+    def with_totals(self, origin: Floats, states: Floats) -> Floats:
+        """Scale the species of each law, in each row of `states`, to give it the total of `origin`.
+
+        Scaling, unlike adding, keeps an absent species absent and a rare one rare.
+        """
+        laws = np.eye(len(origin))
+        laws[:, self.independent] -= self.link
+        laws = np.delete(laws, self.independent, axis=0)
+        for _ in range(_MOST_SCALINGS if len(laws) else 0):  # Newton's method, in the logarithms
+            slopes = (laws * np.abs(states)[:, None, :]) @ laws.T
+            slopes += (1e-12 * slopes + 1e-300) * np.eye(len(laws))
+            powers = np.linalg.solve(slopes, ((origin - states) @ laws.T)[..., None])[..., 0] @ laws
+            largest = np.abs(powers * (states != 0)).max(axis=1, keepdims=True)
+            states = states * np.exp(np.clip(powers / np.maximum(largest / 2, 1), -2, 2))
+            if largest.max() < 1e-9:
+                break
+        return states
 
     def determines(self, species: int, others: list[int]) -> bool:
         """Whether the conservation laws give one species' value from those of some others."""

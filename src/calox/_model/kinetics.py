@@ -12,7 +12,6 @@ from calox._model.conservation import Reduction
 from calox._model.network import Network, reduce
 from calox._model.numpy_functions import Function, NumpyFunctions
 from calox._model.reaction import Reaction, rate_on_counts, stoichiometry
-from calox._model.sink_species import sink_species
 
 _functions = functools.lru_cache(maxsize=32)(NumpyFunctions)
 
@@ -20,16 +19,22 @@ _functions = functools.lru_cache(maxsize=32)(NumpyFunctions)
 class Kinetics:
     """Evaluates a model's rates, or other `formulas`. What is undefined comes out as NaN."""
 
-    def __init__(self, model: Network, formulas: Iterable[sp.Expr] | None = None) -> None:
-        self.model = model
+    def __init__(
+        self,
+        model: Network,
+        formulas: Iterable[sp.Expr] | None = None,
+        *,
+        reduction: Reduction | None = None,
+    ) -> None:
+        self.model, self._reduction = model, reduction
         self.stoichiometry = model.stoichiometry
         rates = (reaction.rate for reaction in model.reactions) if formulas is None else formulas
         self.functions = _functions(model, tuple(rates))
 
     @functools.cached_property
     def reduction(self) -> Reduction:
-        """The model's conservation laws."""
-        return reduce(self.model)
+        """The model's conservation laws, unless others were given."""
+        return self._reduction or reduce(self.model)
 
     @functools.cached_property
     def net_change(self) -> Function:
@@ -39,6 +44,18 @@ class Kinetics:
     def rates(self, x: ArrayLike) -> Floats:
         """From concentrations (species, ...) to rates (reactions, ...)."""
         return self.functions(np.asarray(x, dtype=float), 0)
+
+    def checked_rates(self, x: Floats, where: str) -> Floats:
+        """`rates`, of which one that is below zero by more than the error of `x` is refused."""
+        rates = self.rates(x)
+        if rates.min() >= 0:
+            return rates
+        for reaction, *place in np.argwhere(~(rates >= 0)):
+            state = x[:, *place]
+            error = 1e-7 * np.abs(self.derivatives(state)[reaction]) @ np.abs(state)
+            if not rates[reaction, *place] >= -error:
+                raise self.bad_rate(reaction, state, where)
+        return np.maximum(rates, 0)
 
     def propensities(self, counts: ArrayLike, volume: float) -> Floats:
         """From counts (species, ...) to each reaction's propensity, exactly zero if it cancels."""
@@ -75,8 +92,7 @@ class Kinetics:
 
     def describe(self, x: Floats) -> str:
         """A state in words, for a message."""
-        sinks = sink_species(self.model) if np.isnan(x).any() else ()
-        named = [pair for pair in zip(self.model.species, x, strict=True) if pair[0] not in sinks]
+        named = [pair for pair in zip(self.model.species, x, strict=True) if not np.isnan(pair[1])]
         return ", ".join(
             f"{name} = {value:.{15 if value % 1 == 0 else 6}g}" for name, value in named
         )
@@ -111,7 +127,7 @@ def _compile_net_change(reactions: tuple[Reaction, ...], species: tuple[str, ...
     for k, (direction, terms) in enumerate(fluxes.items()):
         lines.append(f"flux{k} = {' '.join(terms).removeprefix('+ ')}")
         for i in np.flatnonzero(direction):
-            factor = {1: "+", -1: "-"}.get(direction[i], f"{direction[i]:+} *")
+            factor = {1.0: "+", -1.0: "-"}.get(direction[i], f"{direction[i]:+} *")
             sums[i].append(f"{factor} flux{k}")
     listed = ", ".join(" ".join(terms).removeprefix("+ ") or "0 * flux0" for terms in sums)
     namespace: dict[str, Function] = {}

@@ -132,7 +132,7 @@ class Network(Stored):
     def with_parameters(self, /, **values: float) -> "Network":
         """A copy of the model with some parameters changed."""
         changed = {lookup("parameter", name, self.parameters): v for name, v in values.items()}
-        return self._with(parameters=_numbers({**self.parameters, **changed}))
+        return self._with(parameters=FrozenMap({**self.parameters, **_numbers(changed)}))
 
     def with_initial(self, /, **values: float) -> "Network":
         """A copy of the model with some initial concentrations changed."""

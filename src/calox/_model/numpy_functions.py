@@ -100,8 +100,8 @@ class NumpyFunctions:
             dilution = [] if volume is None else [1 / (volume * form.unit)]
             entries = compiled.for_arrays(form.values[0], x / form.unit, *dilution)
             tensor = np.zeros((math.prod(compiled.shape), *x.shape[1:]))
-            for places, entry in zip(compiled.places.T.tolist(), entries, strict=True):
-                for place in places:
+            for places in compiled.places.tolist():
+                for place, entry in zip(places, entries, strict=True):
                     tensor[place] = entry
             tensor *= form.unit ** (1 - order)
             return tensor.reshape(compiled.shape + x.shape[1:])

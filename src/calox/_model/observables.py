@@ -9,7 +9,7 @@ from calox._errors import Floats, ModelError
 from calox._model.kinetics import Kinetics
 from calox._model.network import Network
 from calox._model.parsing import lookup
-from calox._model.schedule import stages
+from calox._model.schedule import align_times, stages
 from calox._model.sink_species import no_stationary_value, sink_species
 
 
@@ -34,7 +34,7 @@ def observe(model: Network, formulas: Sequence[sp.Expr], times: Floats, x: Float
     parameters = set(map(sp.Symbol, model.parameters))
     if not any(formula.free_symbols & changed & parameters for formula in formulas):
         return Kinetics(model, formulas).rates(x)
-    values = np.empty((len(formulas), *x.shape[1:]))
+    times, values = align_times(model, times), np.empty((len(formulas), *x.shape[1:]))
     for stage in stages(model):
         if (span := stage.outputs(times)).start < span.stop:
             values[..., span] = Kinetics(stage.model, formulas).rates(x[..., span])

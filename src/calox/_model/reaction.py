@@ -123,6 +123,9 @@ class Reaction(Stored):
                 f"unlike {self.label}"
             )
 
+    def __hash__(self) -> int:
+        return hash(self.rate)  # which SymPy keeps, so that caches keyed on models are quick
+
     @property
     def change(self) -> dict[str, sp.Rational]:
         """The net change of each species that changes when the reaction fires."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from calox._errors import Floats, ModelError, check_number
+from calox._errors import Floats, ModelError, check_number, within
 from calox._model.parsing import lookup
 from calox._model.reaction import FrozenMap, by_name
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 Schedule: TypeAlias = Mapping[float, Mapping[str, float]]
 
 MAX_CHANGES = 100_000
+_SAME_TIME = 1e-12  # relative; a sum of ten thousand steps can be so far off
 
 _FORM = "a schedule gives the changes at each time, as in {2.0: {'beta': 0.5}}"
 
@@ -55,6 +56,13 @@ def stages(model: "Network") -> Iterator[Stage]:
         yield Stage(begin, end, current, resets)
 
 
+def align_times(model: "Network", times: Floats) -> Floats:
+    """The output times, with each that differs from a change only by rounding moved onto it."""
+    changes = np.array([0.0, *model.schedule])
+    nearest = changes[np.searchsorted((changes[:-1] + changes[1:]) / 2, times)]
+    return np.where(np.abs(times - nearest) <= _SAME_TIME * nearest, nearest, times)
+
+
 def read_schedule(
     given: Any, parameters: Mapping[str, float], initial: Mapping[str, float]
 ) -> Schedule:
@@ -66,10 +74,8 @@ def read_schedule(
         except ModelError as error:
             raise ModelError(f"{error}; {_FORM}") from None
         _check_order(earlier, time)
-        try:
+        with within(f"the schedule at t = {time:g}"):
             changes = _changes(values, parameters, initial)
-        except ModelError as error:
-            raise ModelError(f"the schedule at t = {time:g}: {error}") from None
         if changes:
             schedule[time] = FrozenMap(changes)
         earlier = time

@@ -1,6 +1,6 @@
-"""Species that no rate reads, such as a waste product.
+"""Sink species, which no rate reads, such as a waste product, and the model without them.
 
-Nothing pulls such a species back, so it piles up for as long as it is made. But it cannot affect
+Nothing pulls such a species back, so it accumulates for as long as it is made. But it cannot affect
 the others either, and they can be solved without it.
 """
 
@@ -25,42 +25,48 @@ def sink_species(model: Network) -> tuple[str, ...]:
 
     There are none if no other species would be left.
     """
-    off = {sp.Symbol(name): sp.S.Zero for name, value in model.parameters.items() if value == 0}
-    symbols = set().union(*(r.rate.xreplace(off).free_symbols for r in model.reactions))
-    read = [index for index, name in enumerate(model.species) if sp.Symbol(name) in symbols]
+    zeros = frozenset(name for name, value in model.parameters.items() if value == 0)
+    read = [model.index(name) for name in _names_read(model.reactions, zeros) & {*model.species}]
     reduction = reduce(model)
-    unread = tuple(
+    sinks = tuple(
         name
         for index, name in enumerate(model.species)
         if index not in read and not reduction.determines(index, read)
     )
-    return unread if len(unread) < len(model.species) else ()
+    return sinks if len(sinks) < len(model.species) else ()
+
+
+@functools.lru_cache(maxsize=64)
+def _names_read(reactions: tuple[Reaction, ...], zeros: frozenset[str]) -> set[str]:
+    off = {sp.Symbol(name): sp.S.Zero for name in zeros}
+    return {symbol.name for r in reactions for symbol in r.rate.xreplace(off).free_symbols}
 
 
 def accumulating_sinks(model: Network, rates: Floats, rounding: float) -> tuple[str, ...]:
-    """The unread species that keep changing, if the reactions go on at these average `rates`."""
+    """The sink species that keep changing, if the reactions go on at these average `rates`."""
     changes = model.stoichiometry
     drifting = np.abs(changes @ rates) > rounding * (np.abs(changes) @ np.abs(rates))
     return tuple(name for name in sink_species(model) if drifting[model.index(name)])
 
 
-def drop_species(model: Network, names: Collection[str]) -> Network:
-    """The model of the other species. It has the same reactions in the same order."""
+def drop_sinks(model: Network, names: Collection[str] | None = None) -> Network:
+    """The model without these sink species, or all. It has the same reactions in the same order."""
+    names = sink_species(model) if names is None else names
     if not names:
         return model
     # A rate can still name one, in a term that a zero parameter turns off.
     frozen = {sp.Symbol(name): sp.S.One for name in names}
 
-    def rest(amounts: Any) -> dict[str, Any]:
+    def others(amounts: Any) -> dict[str, Any]:
         return {name: amount for name, amount in amounts.items() if name not in names}
 
     def trimmed(r: Reaction) -> Reaction:
         rate = r.rate.xreplace(frozen)
-        return replace(r, reactants=rest(r.reactants), products=rest(r.products), rate=rate)
+        return replace(r, reactants=others(r.reactants), products=others(r.products), rate=rate)
 
     return model._with(
         reactions=tuple(map(trimmed, model.reactions)),
-        initial=FrozenMap(rest(model.initial)),
+        initial=FrozenMap(others(model.initial)),
         observables=FrozenMap({}),
     )
 
@@ -77,8 +83,8 @@ def insert_species(
 
 
 def reduce_without_sinks(model: Network) -> Reduction:
-    """Like `reduce`, but the unread species are held constant."""
-    part = drop_species(model, sink_species(model))
+    """Like `reduce`, but the sink species are held constant."""
+    part = drop_sinks(model)
     reduction = reduce(part)
     if part is model:
         return reduction
@@ -88,16 +94,16 @@ def reduce_without_sinks(model: Network) -> Reduction:
 
 
 def mask_sinks(model: Network, array: Floats) -> Floats:
-    """A vector or matrix over all the species, with NaN wherever an unread one takes part."""
-    unread, array = [model.index(name) for name in sink_species(model)], array.copy()
-    array[unread] = array[..., unread] = np.nan
+    """A vector or matrix over all the species, with NaN wherever a sink takes part."""
+    sinks, array = [model.index(name) for name in sink_species(model)], array.copy()
+    array[sinks] = array[..., sinks] = np.nan
     return array
 
 
 def no_stationary_value(name: str) -> ModelError:
     """The error for a question about a species that was set aside."""
     return ModelError(
-        f"{name} has no stationary value: no rate reads it, so nothing pulls it back, and it piles "
-        "up for as long as it is made. It was set aside; integrate, linear_noise_path and simulate "
-        "follow it in time"
+        f"{name} has no stationary value: no rate reads it, so nothing pulls it back, and it "
+        "accumulates for as long as it is made. It was set aside; integrate, linear_noise_path and "
+        "simulate follow it in time"
     )

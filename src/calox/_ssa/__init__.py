@@ -9,5 +9,3 @@ and which only a worker loads, through `compilation`.
 from calox._ssa.runs import Runs
 from calox._ssa.simulation import simulate
 from calox._ssa.spectrum import SpectrumEstimate, estimate_spectrum
-
-__all__ = ["Runs", "SpectrumEstimate", "estimate_spectrum", "simulate"]

@@ -4,7 +4,6 @@ Simulating up to that count would take hours. So each time that a large count ha
 mean field is integrated onward from the run's state.
 """
 
-import contextlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
@@ -47,11 +46,10 @@ class ExplosionCheck:
         # A long schedule is slow to follow, so first see whether the present stage gives cause.
         for future in ([replace(ahead[0], end=np.inf)], ahead):
             exploding = grown & (counts > self.max_count)
-            with contextlib.suppress(ModelError):
-                for x in _mean_field(future, counts / self.volume, now, self.end):
-                    if exploding.any() or is_stopped(self.limits, x * self.volume):
-                        break
-                    exploding = grown & (x * self.volume > self.max_count)
+            for x in _mean_field(future, counts / self.volume, now, self.end):
+                if exploding.any() or is_stopped(self.limits, x * self.volume):
+                    break
+                exploding = grown & (x * self.volume > self.max_count)
             if not exploding.any():
                 return
         name = ahead[0].model.species[exploding.argmax()]
@@ -74,10 +72,8 @@ def _mean_field(ahead: list[Stage], x: Floats, now: float, end: float) -> Iterat
         if stage is not ahead[0]:
             now, x = stage.begin, stage.reset(x)
         if (duration := min(stage.end, end) - now) > 0:
-            for count, solver in enumerate(
-                steps(Kinetics(stage.model), x, duration, tolerance=1e-6)
-            ):
-                if count == _STEPS_AHEAD:
-                    return
-                x = solver.y
-                yield x
+            times, states, _ = steps(Kinetics(stage.model), x, _STEPS_AHEAD, 1e-6, duration)
+            yield from states[1:]
+            if times[-1] < duration:
+                return
+            x = states[-1]

@@ -3,14 +3,13 @@
 It reads the problem alone and times nothing, so that a seed always gives the same runs.
 """
 
-import contextlib
 import functools
 
 import numpy as np
 
-from calox._errors import Floats, ModelError
-from calox._mean_field import initial_state, wander
-from calox._model import Kinetics, Network, Stage
+from calox._errors import Floats
+from calox._mean_field import steps
+from calox._model import Kinetics, Network, Stage, initial_state
 from calox._ssa.code_generation import generate_code
 from calox._ssa.compiled.memory_layout import VECTOR, DependencyGraph
 from calox._ssa.stopping import stopping_limits
@@ -71,12 +70,14 @@ def _events_per_leap(model: Network) -> float:
 
     A needless leap costs a small factor; a missed one can cost a thousand.
     """
-    kinetics, states = Kinetics(model), [initial_state(model)]
-    with contextlib.suppress(ModelError):  # the simulation will meet it, and say more
-        for _, visited in wander(kinetics, budget=400):
-            states[1:] = visited[:: 1 + len(visited) // 8]
-    events = [_events_per_leap_at(kinetics, np.maximum(state, 0)) for state in states]
-    return float(max(events[0], np.median(events[1:] or events)))
+    kinetics = Kinetics(model)
+    times, states, _ = steps(kinetics, initial_state(model), 400, 1e-8)
+    later = states[times >= times[-1] / 2]
+    first, *events = (
+        _events_per_leap_at(kinetics, np.maximum(state, 0))
+        for state in [states[0], *later[:: 1 + len(later) // 8]]
+    )
+    return float(max(first, np.median(events)))
 
 
 def _events_per_leap_at(kinetics: Kinetics, x: Floats) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calox._errors import Floats, ModelError, require_extra, warn
-from calox._model import Network, lookup, observe
+from calox._model import Network, formula_of, observe, unused_name
 from calox._results import Result
 
 _INT32_MAX = 2**31 - 1  # the largest integer that NetCDF 3 can hold
@@ -65,7 +65,7 @@ class Runs(Result):
 
     def __contains__(self, name: object) -> bool:
         try:
-            _declared(self.model, name)
+            formula_of(self.model, name)
         except ModelError:
             return False
         return True
@@ -84,18 +84,16 @@ class Runs(Result):
         seed = self.seed if self.seed <= _INT32_MAX else str(Decimal(self.seed))
         encoding = {"dtype": "float64"} if (self.events > _INT32_MAX).any() else None
         names = [*self.model.species, *self.model.observables]
-
-        def unused(name: str) -> str:
-            return unused(name + "_") if name in names else name
-
-        run, time = unused("run"), unused("time")
+        run, time, events, stopped = (
+            unused_name(name, names) for name in ("run", "time", "events", "stopped")
+        )
         return require_extra("xarray", "xarray").Dataset(
             {name: ((run, time), self[name]) for name in names},
             coords={
                 run: np.arange(len(self.counts)),
                 time: self.times,
-                unused("events"): (run, self.events, None, encoding),
-                unused("stopped"): (run, self.stopped),
+                events: (run, self.events, None, encoding),
+                stopped: (run, self.stopped),
             },
             attrs={"volume": self.volume, "seed": seed, "method": self.method},
         )
@@ -104,10 +102,9 @@ class Runs(Result):
 def concentrations(runs: Runs, name: str, first: int = 0, consequence: str = "") -> Floats:
     """A species or observable from the time with index `first` on. Warns where it is not finite."""
     model, counts = runs.model, runs.counts[:, first:]
-    name = _declared(model, name)
-    if name not in model.observables:
-        return counts[..., model.index(name)] / runs.volume
-    formula = model.observables[name]
+    formula = formula_of(model, name)
+    if formula.is_Symbol and formula.name in model.initial:
+        return counts[..., model.index(formula.name)] / runs.volume
     state = np.moveaxis(counts, -1, 0) / runs.volume
     values = np.asarray(observe(model, [formula], runs.times[first:], state)[0])
     if (faulty := ~np.isfinite(values)).any():
@@ -121,7 +118,3 @@ def concentrations(runs: Runs, name: str, first: int = 0, consequence: str = "")
             + ", ".join(f"{symbol} = {cause:g}" for symbol, cause in zip(read, causes, strict=True))
         )
     return values
-
-
-def _declared(model: Network, name: object) -> str:
-    return lookup("species", name, [*model.species, *model.observables])

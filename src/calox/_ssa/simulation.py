@@ -14,6 +14,7 @@ from calox._errors import Floats, ModelError, check_integer, check_times, check_
 from calox._machine import free_memory
 from calox._model import (
     Network,
+    align_times,
     check_model,
     check_reactants,
     initial_counts,
@@ -108,7 +109,8 @@ def simulate(
         )
     require_events(model)
     limits = stopping_limits(until, model, volume)
-    start, schedule = _in_counts(model, volume, times[-1])
+    outputs = align_times(model, times)
+    start, schedule = _in_counts(model, volume, outputs[-1])
     counts = _allocate_output(runs, len(times), len(start))
     parts = list(stages(model))
     if method == "auto":
@@ -118,7 +120,7 @@ def simulate(
         counts[:], events, stopped = start, np.zeros(runs, dtype=np.int64), np.zeros(runs)
     else:
         code = generate_code([stage.model for stage in parts], volume, method, limits)
-        plan = Plan(times, schedule, np.ascontiguousarray(code.constants), limits)
+        plan = Plan(outputs, schedule, np.ascontiguousarray(code.constants), limits)
         job = Job(code, plan, start, seed, method)
         checks = functools.partial(check_events, parts, volume), ExplosionCheck(parts, volume, job)
         events, stopped = run_all(job, counts, checks, workers, executor, progress)

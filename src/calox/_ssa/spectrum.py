@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from calox._errors import Floats, ModelError, check_number, check_type, warn
+from calox._model import align_times
 from calox._results import Result
 from calox._ssa.burn_in import burn_in_length, is_still_relaxing
 from calox._ssa.runs import Runs, concentrations
@@ -136,7 +137,8 @@ def estimate_spectrum(
 
 
 def _warn_of_schedule_or_stop(runs: Runs, times: Floats) -> None:
-    if changes := [time for time in runs.model.schedule if times[0] < time <= times[-1]]:
+    first, last = align_times(runs.model, times[[0, -1]])
+    if changes := [time for time in runs.model.schedule if first < time <= last]:
         warn(
             "the schedule changes the model during the record, so this is no stationary spectrum, "
             f"and holds the response to those changes too. For the noise alone, pass discard="

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from calox._errors import Floats, ModelError
+from calox._errors import Floats, ModelError, within
 from calox._model import NAME, Network, parse_rate
 from calox._ssa.compiled.memory_layout import Ints
 
@@ -26,10 +26,8 @@ def stopping_limits(until: object, model: Network, volume: float) -> Floats:
         raise ModelError(f"until must be text or a list of texts: {_FORM}")
     lowest, highest = limits = np.array([[0.0], [np.inf]]).repeat(len(model.species), axis=1)
     for text in thresholds:
-        try:
+        with within(f"until={text[:200]!r}"):
             species, sign, level = _parse(text, model)
-        except ModelError as error:
-            raise ModelError(f"until={text[:200]!r}: {error}") from None
         is_upper = _OPERATORS[sign](1, 0)
         edge = _first_count(sign, level, volume, is_upper)
         if is_upper:

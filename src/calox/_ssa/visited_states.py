@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from calox._model import Kinetics, Network, Stage, Visits, required_counts
-from calox._ssa.compiled.layout import Ints
+from calox._model import Kinetics, Network, Stage, Visits, align_times, required_counts
+from calox._ssa.compiled.memory_layout import Ints
 from calox._ssa.runs import Runs
 
 _MOST_STAGES, _MOST_STATES = 16, 2048  # of more, an even sample is taken
@@ -16,7 +16,8 @@ def visited_states(stages: list[Stage], start: Ints, runs: Runs) -> Iterator[Vis
     required = required_counts(runs.model).max(axis=0)
     if not required.any():
         return
-    times, end = runs.times, min(runs.times[-1], runs.stopped.max())
+    times = align_times(runs.model, runs.times)
+    end = min(times[-1], runs.stopped.max())
     stages = [s for s in stages if s.begin < end and (not s.begin or times[s.outputs(times)].size)]
     stride = 1 + len(stages) // _MOST_STAGES
     for stage in stages[::stride]:

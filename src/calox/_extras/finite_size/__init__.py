@@ -6,5 +6,3 @@ when to trust the LNA, from that correction and from the threshold that `excitab
 
 from calox._extras.finite_size.correction import FiniteSize, finite_size
 from calox._extras.finite_size.validity import Validity, validity
-
-__all__ = ["FiniteSize", "Validity", "finite_size", "validity"]

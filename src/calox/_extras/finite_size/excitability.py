@@ -5,16 +5,14 @@ never points outwards. So a trajectory that moves far outwards from one has cros
 the expansion cannot see: the threshold of a spike, or the boundary of the basin of attraction.
 """
 
-import itertools
-
 import numpy as np
 
-from calox._errors import Floats, ModelError
+from calox._errors import Floats
 from calox._lna import LinearNoise, finite_state
 from calox._mean_field import steps
 from calox._model import Kinetics
 
-_ESCAPE = 3.0  # times the starting distance; a smoothly curved orbit can largest twice
+_ESCAPE = 3.0  # times the starting distance; a smoothly curved orbit can go twice as far
 _RETURNED, _STRANDED = 0.99, 1.05  # clear of the solver's error on either side of the ellipse
 _MOST_STEPS = 300
 _MOST_STARTS = 6  # on one ellipse
@@ -72,16 +70,11 @@ class _Ellipses:
         return any(self._escapes(start, size) for start in starts.T[candidates][fastest])
 
     def _escapes(self, start: Floats, size: float) -> bool:
-        distance = 1.0
-        path = steps(self.kinetics, start, np.inf, tolerance=1e-5)
-        try:
-            for solver in itertools.islice(path, _MOST_STEPS):
-                distance = float(np.linalg.norm(self.coordinates @ (solver.y - self.centre))) / size
-                if not _RETURNED < distance < _ESCAPE:
-                    break
-        except ModelError:  # it ran into a singular rate
-            return True
-        return distance > _STRANDED
+        _, states, failure = steps(self.kinetics, start, _MOST_STEPS, 1e-5)
+        for distance in np.linalg.norm((states - self.centre) @ self.coordinates.T, axis=1) / size:
+            if not _RETURNED < distance < _ESCAPE:
+                return bool(distance > _STRANDED)
+        return bool(failure or distance > _STRANDED)
 
 
 def _directions(axes: Floats) -> Floats:

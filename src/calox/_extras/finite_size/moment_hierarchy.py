@@ -23,7 +23,6 @@ from calox._model import (
     check_unscheduled,
     observable_series,
     rate_correction,
-    reduce_without_sinks,
     taylor,
 )
 from calox._results import Result
@@ -126,7 +125,7 @@ def check_expandable(model: Network) -> None:
 
 def expand(lna: LinearNoise) -> Hierarchy:
     """Solve for the stationary moments. Index r runs over reactions, the others over species."""
-    reduction = reduce_without_sinks(lna.model)
+    reduction = lna._reduction
     # Balancing keeps the digits of a rare species beside an abundant one.
     balanced, (scale, _) = scipy.linalg.matrix_balance(
         reduction.restrict(lna.drift), permute=False, separate=True

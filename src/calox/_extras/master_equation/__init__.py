@@ -10,5 +10,3 @@ Its states form a `markov_chain`, with a `limiting_distribution` (see also `meta
 
 from calox._extras.master_equation.result import MasterEquation
 from calox._extras.master_equation.solve import solve_master_equation
-
-__all__ = ["MasterEquation", "solve_master_equation"]

@@ -20,7 +20,7 @@ from calox._extras.master_equation.truncation import Truncation
 from calox._extras.master_equation.unbounded_growth import bounded_trajectory
 from calox._lna import stationary_covariance
 from calox._mean_field import all_fixed_points, spectral_abscissa
-from calox._model import MAX_COUNT, reduce
+from calox._model import MAX_COUNT
 
 _SPARE_JUMPS = 4  # the room left beyond the fluctuations, in the longest jumps towards each face
 _MOST_SPECIES_WITH_DIAGONALS = 6  # their number grows as the square
@@ -73,7 +73,7 @@ class _PhasePortrait:
     def __init__(self, problem: Problem, start: Indices) -> None:
         kinetics, volume = problem.kinetics, problem.volume
         self.kinetics, self.volume, self.start = kinetics, volume, start
-        self.reduction = reduce(kinetics.model)
+        self.reduction = kinetics.reduction
         self.deviations = np.sqrt(-2 * np.log(problem.tolerance))  # of a Gaussian tail
         self.times, self.path = bounded_trajectory(kinetics, volume, start)
         typical = np.maximum(self.path.max(axis=0), 1 / volume)
@@ -95,9 +95,7 @@ class _PhasePortrait:
 
     def is_stable(self, limit_set: Floats) -> bool:
         """Whether a limit set attracts."""
-        return (
-            len(limit_set) > 1 or spectral_abscissa(self.kinetics, self.reduction, limit_set[0]) < 0
-        )
+        return len(limit_set) > 1 or spectral_abscissa(self.kinetics, limit_set[0]) < 0
 
     def omission_warning(self, limit_set: Floats) -> str:
         """What it means for the result that a limit set is left out."""

@@ -12,7 +12,7 @@ from calox._extras.master_equation.limiting_distribution import Indices
 from calox._extras.master_equation.linear_solvers import Method
 from calox._extras.master_equation.spectrum import chain_spectrum
 from calox._extras.master_equation.truncation import lattice_size
-from calox._model import Network, drop_species, no_stationary_value, reduce
+from calox._model import Network, drop_sinks, no_stationary_value, reduce
 from calox._progress import progress_bar
 from calox._results import Result
 
@@ -87,7 +87,7 @@ class MasterEquation(Result):
         omega = check_frequencies(omega)
         signal = self.states[:, self._index(species)].astype(float)
         kept = np.isfinite(self.mean)
-        part = drop_species(self.model, np.array(self.model.species)[~kept].tolist())
+        part = drop_sinks(self.model, np.array(self.model.species)[~kept].tolist())
         size = lattice_size(self.states[:, kept], len(signal), reduce(part), part.stoichiometry)
         budget = make_budget(None, allow_slow).for_later_rounds()
         if budget.cost(size)[1] > budget.seconds:

@@ -23,7 +23,7 @@ from calox._model import (
     Network,
     check_reactants,
     check_unscheduled,
-    drop_species,
+    drop_sinks,
     initial_counts,
     insert_species,
     require_events,
@@ -122,7 +122,7 @@ def _solve_with_bounded_species(whole: Problem, start: Indices) -> Solution:
 
 def _solve_without(whole: Problem, start: Indices, names: tuple[str, ...]) -> Solution:
     model = whole.kinetics.model
-    problem = replace(whole, kinetics=Kinetics(drop_species(model, names)))
+    problem = replace(whole, kinetics=Kinetics(drop_sinks(model, names)))
     start = start[[name not in names for name in model.species]]
     try:
         solution = finite_state_projection(problem, initial_truncation(problem, start))

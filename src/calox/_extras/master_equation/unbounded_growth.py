@@ -4,7 +4,7 @@ import numpy as np
 
 from calox._errors import Floats, ModelError
 from calox._extras.master_equation.limiting_distribution import Indices
-from calox._mean_field import all_fixed_points, rough_path
+from calox._mean_field import all_fixed_points, steps
 from calox._model import (
     MAX_COUNT,
     ONE_MOLECULE,
@@ -26,11 +26,11 @@ def bounded_trajectory(kinetics: Kinetics, volume: float, counts: Indices) -> tu
     """
     model, start = kinetics.model, counts / volume
     huge = max(_HUGE_COUNT, 1e3 * counts.max()) / volume
-    times, path = rough_path(kinetics, start, _PATH_STEPS)
+    times, path = _rough_path(kinetics, start)
     if path[-1].max() > huge and any(reaction.mass_action for reaction in model.reactions):
         # The mean field of 2 X -> 3 X explodes even from one molecule, which cannot react.
         exact = [rate_on_counts(r).xreplace({ONE_MOLECULE: 1 / volume}) for r in model.reactions]
-        times, path = rough_path(Kinetics(model, exact), start, _PATH_STEPS)
+        times, path = _rough_path(Kinetics(model, exact), start)
     name, end = model.species[path[-1].argmax()], path[-1].max()
     halfway = np.interp(times[-1] / 2, times, np.maximum.accumulate(path.max(axis=1)))
     # Rounding can halt a steady growth, so a path that has stopped must be at a true fixed point.
@@ -46,6 +46,14 @@ def bounded_trajectory(kinetics: Kinetics, volume: float, counts: Indices) -> tu
             f"the limit is {MAX_COUNT:g}. Mind that {VOLUME_MEANS}"
         )
     return times, path
+
+
+def _rough_path(kinetics: Kinetics, start: Floats) -> tuple[Floats, Floats]:
+    """The first steps, up to a state that is more negative than the solver's error."""
+    times, path, _ = steps(kinetics, start, _PATH_STEPS, 1e-5)
+    is_negative = path.min(axis=1) < -1e-3 * np.abs(path).max(axis=1) - 1e-6 * start.max()
+    kept = ~np.logical_or.accumulate(is_negative)
+    return times[kept], path[kept]
 
 
 def _has_point_near(model: Network, height: float) -> bool:

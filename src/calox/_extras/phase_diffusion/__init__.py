@@ -5,5 +5,3 @@ and `transverse_fluctuations` says when the reduction holds.
 """
 
 from calox._extras.phase_diffusion.phase_reduction import PhaseDiffusion, phase_diffusion
-
-__all__ = ["PhaseDiffusion", "phase_diffusion"]

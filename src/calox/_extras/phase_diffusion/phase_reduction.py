@@ -1,4 +1,4 @@
-"""The noise of a limit cycle: a random walk in its timing."""
+"""Phase reduction of a noisy limit cycle: its timing makes a random walk, or phase diffusion."""
 
 from dataclasses import dataclass
 
@@ -46,10 +46,10 @@ class PhaseDiffusion(Result):
     times : ndarray
         From 0 to the period, closest together where the state changes fastest.
     states : ndarray (times, species)
-        The cycle. A species that only piles up is NaN throughout.
+        The cycle. A sink species is NaN throughout.
     response : ndarray (times, species)
-        Q: the time that is gained for each unit of concentration added. Changing a
-        conserved total changes the period itself, so Q has no part along such a law,
+        Q, the phase response curve: the time that is gained for each unit of concentration added.
+        Changing a conserved total changes the period itself, so Q has no part along such a law,
         and serves for any push that keeps the totals, as every reaction does.
     """
 
@@ -126,18 +126,19 @@ def phase_diffusion(model: Network, volume: float) -> PhaseDiffusion:
     check_unscheduled(model)
     require_events(model)
     volume = check_volume(volume)
-    kinetics, reduction = Kinetics(model), reduce_without_sinks(model)
-    cycle = linearise(kinetics, reduction, limit_cycle(model))
+    reduction = reduce_without_sinks(model)
+    kinetics = Kinetics(model, reduction=reduction)
+    cycle = linearise(kinetics, limit_cycle(model))
     times, period = cycle.times, float(cycle.times[-1])
     response = cycle.response @ np.linalg.pinv(reduction.link)
 
     # Qᵀ B Q, reaction by reaction, since the large terms of a fast equilibrium would cancel.
     gains = cycle.response @ kinetics.stoichiometry[reduction.independent]
-    rates = _rates_on(kinetics, cycle.states)
+    rates = kinetics.checked_rates(cycle.states.T, "on the cycle").T
     spreading = (gains**2 * rates).sum(axis=1)
     diffusion = float(scipy.integrate.simpson(spreading, x=times)) / period
 
-    variances = speed_variance(kinetics, reduction, cycle, rates)
+    variances = speed_variance(kinetics, cycle, rates)
     shares = spreading[1:] * np.diff(times)
     needed = DEVIATIONS**2 * max(float(np.average(variances, weights=shares)), diffusion / period)
     if check_scale(model, volume) and volume < needed:
@@ -148,12 +149,3 @@ def phase_diffusion(model: Network, volume: float) -> PhaseDiffusion:
         )
     states = cycle.states + mask_sinks(model, np.zeros(len(model.species)))
     return PhaseDiffusion(model, volume, period, diffusion, needed, times, states, response)
-
-
-def _rates_on(kinetics: Kinetics, states: Floats) -> Floats:
-    """An array (times, reactions). A rate that is below zero by more than rounding is an error."""
-    rates = kinetics.rates(states.T)
-    floors = -1e-7 * np.abs(rates).max(axis=1, keepdims=True)
-    for reaction, moment in np.argwhere(~(rates >= floors))[:1]:
-        raise kinetics.bad_rate(reaction, states[moment], "on the cycle")
-    return np.maximum(rates, 0).T

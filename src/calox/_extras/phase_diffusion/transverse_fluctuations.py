@@ -1,4 +1,4 @@
-"""Fluctuations across a limit cycle, which phase diffusion takes to be small.
+"""Fluctuations transverse to a limit cycle, which phase diffusion takes to be small.
 
 A deviation x with Q · x = 0 costs no time, and dies away. But while it lasts, it changes the speed
 along the cycle by the fraction Q · M x. Where that nears −1 the cell can stall, or take another
@@ -12,28 +12,27 @@ import scipy
 
 from calox._errors import Floats
 from calox._extras.phase_diffusion.phase_response import LinearisedCycle
-from calox._model import Kinetics, Reduction
+from calox._model import Kinetics
 
 
-def speed_variance(
-    kinetics: Kinetics, reduction: Reduction, cycle: LinearisedCycle, rates: Floats
-) -> Floats:
+def speed_variance(kinetics: Kinetics, cycle: LinearisedCycle, rates: Floats) -> Floats:
     """V times the variance of that fraction, at the end of each step of the cycle.
 
     `rates` is an array (times, reactions).
     """
-    size, changes = len(reduction.independent), kinetics.stoichiometry[reduction.independent]
+    changes = kinetics.stoichiometry[kinetics.reduction.independent]
+    size = len(changes)
     events = rates[:-1] * np.diff(cycle.times)[:, None]
-    lap, gathered = np.eye(size), np.zeros((size, size))
+    monodromy, added = np.eye(size), np.zeros((size, size))
     for propagator, noise in _steps(cycle, changes, events):
-        lap, gathered = propagator @ lap, propagator @ (gathered + noise) @ propagator.T
-    covariance = _after_many_laps(lap, gathered)
+        monodromy, added = propagator @ monodromy, propagator @ (added + noise) @ propagator.T
+    covariance = _discrete_lyapunov(monodromy, added)
 
     variances = np.empty(len(cycle.propagators))
     for step, (propagator, noise) in enumerate(_steps(cycle, changes, events)):
         covariance = propagator @ (covariance + noise) @ propagator.T
         response, velocity = cycle.response[step + 1], cycle.velocities[step + 1]
-        slope = response @ reduction.restrict(kinetics.finite_jacobian(cycle.states[step + 1]))
+        slope = response @ kinetics.reduced_jacobian(cycle.states[step + 1])
         # The covariance is at right angles to F. Sliding it along F makes Q · x = 0.
         slope = slope - (slope @ velocity) * response
         variances[step] = slope @ covariance @ slope
@@ -50,10 +49,10 @@ def _steps(
         yield propagator - along, (changes * fired) @ changes.T
 
 
-def _after_many_laps(lap: Floats, gathered: Floats) -> Floats:
-    """The C for which C = lap C lapᵀ + gathered, solved in units of each species' own spread."""
-    scale = np.sqrt(np.abs(np.diag(gathered)))
+def _discrete_lyapunov(monodromy: Floats, added: Floats) -> Floats:
+    """The C for which C = monodromy C monodromyᵀ + added, in units of each spread."""
+    scale = np.sqrt(np.abs(np.diag(added)))
     scale = np.maximum(scale, 1e-8 * scale.max()) if scale.any() else np.ones_like(scale)
     areas = np.outer(scale, scale)
-    scaled = scipy.linalg.solve_discrete_lyapunov(lap * scale / scale[:, None], gathered / areas)
+    scaled = scipy.linalg.solve_discrete_lyapunov(monodromy * scale / scale[:, None], added / areas)
     return np.asarray(scaled * areas)

@@ -7,5 +7,3 @@ and splits `reversible_laws` into two reactions. `events` and `step_functions` b
 
 from calox._extras.sbml.reader import read_sbml
 from calox._extras.sbml.writer import write_sbml
-
-__all__ = ["read_sbml", "write_sbml"]
