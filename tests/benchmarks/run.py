@@ -15,13 +15,13 @@ import numba
 import numpy as np
 
 import calox
-from calox._lna.stationary import about_fixed_point, linear_noise
 from tests.benchmarks import responsiveness
 from tests.benchmarks.comparison import against_peers
 from tests.benchmarks.master_equation import time_master_equation, time_three_species
+from tests.benchmarks.mean_field import mean_field
 from tests.benchmarks.report import row, table, timed
 from tests.benchmarks.work import CALCIUM, speed
-from tests.networks import large_network, ring
+from tests.networks import ring
 
 
 @numba.njit(error_model="numpy")
@@ -91,28 +91,6 @@ def waiting_times():
     result = time_master_equation()
     row("master equation, V = 100, 200 frequencies", f"{result['seconds']:.1f}", 10)
     row("master equation, three species", f"{time_three_species()['seconds']:.0f}", 60)
-    seconds = timed(lambda: calox.linear_noise(large_network()), repeats=1)[0]
-    row("LNA of 50 species and 200 reactions", f"{seconds:.1f}", 10)
-
-
-def cost_of_the_search():
-    """A sweep of the LNA, beside the same sweep with no search for other stable points."""
-    table("sweep of linear_noise", "ms a point", "without the search", "ratio")
-    for title, model, parameter, values in (
-        ("calcium", CALCIUM, "beta", np.linspace(0.8, 1, 40)),
-        ("50 species", large_network(), "k100", np.linspace(0.1, 1, 12)),
-    ):
-        # More models than any cache holds.
-        models = [model.with_parameters(**{parameter: value}) for value in values]
-        turns = [
-            [
-                timed(lambda f=f, m=models: list(map(f, m)), 1)[0]
-                for f in (linear_noise, about_fixed_point)
-            ]
-            for _ in range(4)
-        ]
-        whole, bare = 1e3 * np.min(turns, axis=0) / len(models)
-        row(title, f"{whole:.0f}", f"{bare:.0f}", f"{whole / bare:.2f}×")
 
 
 def describe_machine():
@@ -129,7 +107,7 @@ SECTIONS = {
     "scaling": against_itself,
     "schedule": cost_of_a_schedule,
     "waiting": waiting_times,
-    "search": cost_of_the_search,
+    "mean-field": mean_field,
 }
 
 if __name__ == "__main__":

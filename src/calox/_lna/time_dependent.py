@@ -1,5 +1,6 @@
 """The linear noise approximation along a trajectory: the differential Lyapunov equation."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -56,13 +57,17 @@ def linear_noise_path(model: Network, times: ArrayLike) -> LinearNoisePath:
     unfold = np.zeros((size, size), dtype=int)
     unfold[upper] = unfold.T[upper] = size + np.arange(len(upper[0]))
 
-    changes, packed = model.stoichiometry, np.ravel_multi_index(upper, (size, size))
-    half_changes = changes.T / 2
+    # The place in a flattened matrix of each entry of the state. Any will do for the species.
+    packed = np.r_[:size, np.ravel_multi_index(upper, (size, size))]
+    changes, half_changes = model.stoichiometry, model.stoichiometry / 2
 
     def covariance_change(kinetics: Kinetics, t: float, state: Floats) -> Floats:
-        rates, slopes = rates_and_slopes(kinetics, np.maximum(state[:size], 0), f"at t = {t:.6g}")
-        half = changes.dot(slopes.dot(state[unfold]) + rates[:, None] * half_changes)  # M C + B/2
-        return np.asarray((half + half.T).take(packed))
+        x = np.maximum(state[:size], 0.0)
+        rates, slopes = kinetics.functions(x, 0), kinetics.functions(x, 1)
+        if not (min(rates.tolist()) >= 0 and math.isfinite(np.vdot(slopes, slopes))):
+            rates, slopes = rates_and_slopes(kinetics, x, f"at t = {t:.6g}")
+        half = changes.dot(slopes.dot(state[unfold]) + (rates * half_changes).T)  # M C + B/2
+        return np.asarray(half + half.T).take(packed)
 
     def follow(stage: Stage, before: Floats, times: Floats) -> Floats:
         state = np.concatenate([stage.reset(before[:size]), before[size:]])

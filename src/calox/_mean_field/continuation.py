@@ -76,9 +76,9 @@ class Continuation:
                 for sample in branch:
                     visited.setdefault(sample.value, []).append(sample.point)
                 # Where one branch ends, another often turns back from it.
-                ends = np.searchsorted(self.grid, [branch[0].value, branch[-1].value])
-                nearby = np.clip([*ends, *(ends - 1)], 0, len(self.grid) - 1)
-                pending += sorted(set(nearby) - set(pending))
+                for end in {branch[0].value, branch[-1].value} - {self.grid[0], self.grid[-1]}:
+                    after = int(np.searchsorted(self.grid, end))
+                    pending += sorted({after - 1, after} - set(pending))
         if not branches:
             point_reached(self.model)  # which says why there is none
         return branches

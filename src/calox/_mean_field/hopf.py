@@ -137,10 +137,13 @@ def _gap(sample: Sample) -> float:
 
 def _closest_approaches(continuation: Continuation, branch: list[Sample]) -> Iterator[Sample]:
     """Where a pair turns back near the axis, it may have crossed it twice between samples."""
+    all_gaps = list(map(_gap, branch))
     for index, middle in enumerate(branch):
-        near = branch[max(index - 1, 0) : index + 2]
-        gaps = [_gap(sample) for sample in near]
-        turns = _gap(middle) == min(gaps) and 3 * min(gaps) < 2 * max(gaps) and middle.signs.all()
+        around = slice(max(index - 1, 0), index + 2)
+        near, gaps = branch[around], all_gaps[around]
+        turns = (
+            all_gaps[index] == min(gaps) and 3 * min(gaps) < 2 * max(gaps) and middle.signs.all()
+        )
         if turns and all((sample.signs == middle.signs).all() for sample in near):
             with contextlib.suppress(ModelError):
                 yield _closest_approach(continuation, near[0], near[-1])

@@ -51,7 +51,8 @@ def solve(
 ) -> Floats:
     """The state at each of the sorted `times`, from `start` at `origin`: (times, state).
 
-    The entries of `start` beyond the species are carried along, with derivative `extra(t, state)`.
+    The entries of `start` beyond the species are carried along. `extra(t, state)` gives their
+    derivative, in a new array like `state` whose entries for the species are ignored.
     """
     distinct, places = np.unique(np.append(0.0, times - origin), return_inverse=True)
     if len(distinct) == 1:
@@ -178,7 +179,9 @@ class _Solver:
 
         def with_extra(t: float, state: Floats) -> Floats:
             assert extra
-            return np.concatenate([velocity(t, state[: self.size]), extra(self.origin + t, state)])
+            change = extra(self.origin + t, state)
+            change[: self.size] = velocity(t, state[: self.size])
+            return change
 
         def jacobian(_: float, state: Floats) -> Floats:
             # Pivoting would mix the rounding errors of the others into a species that is all but

@@ -54,6 +54,8 @@ def _iterate(kinetics: Kinetics, guess: Floats) -> Floats | None:
 
 def _keeps_totals(reduction: Reduction, change: Floats, size: Floats) -> bool:
     """Whether a change to a state of the given size leaves nine digits of each conserved total."""
+    if not change.any():
+        return True
     unexplained = change - reduction.link @ change[reduction.independent]
     totals = np.abs(reduction.link) @ size[reduction.independent] + size
     return bool((np.abs(unexplained) <= 1e-9 * totals).all())

@@ -19,7 +19,8 @@ def eigenvalues(kinetics: Kinetics, x: Floats) -> NDArray[np.complex128]:
 
 def real_parts(values: NDArray[np.complex128]) -> Floats:
     """Those of some eigenvalues, with zero for one that is rounding error."""
-    return values.real * (np.abs(values.real) > _ROUNDING * np.abs(values).max(initial=0))
+    rounding = _ROUNDING * np.abs(values).max(initial=0)
+    return np.where(np.abs(values.real) > rounding, values.real, 0.0)
 
 
 def spectral_abscissa(kinetics: Kinetics, x: Floats) -> float:

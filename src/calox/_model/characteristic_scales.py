@@ -41,6 +41,7 @@ def constant_value(formula: sp.Expr, values: Floats) -> sp.Expr:
     return formula.xreplace({p: sp.Float(values[int(p.name[1:])]) for p in formula.free_symbols})
 
 
+@functools.lru_cache(maxsize=4096)
 def decades_of(number: sp.Expr) -> float:
     """The logarithm of a number's size, also where it is beyond the range of a float."""
     return float(sp.log(abs(sp.Float(number, 17)))) / np.log(10) if number else -np.inf
@@ -96,5 +97,5 @@ def _crossovers(*terms: Floats) -> set[float]:
     if len(terms) < 2:
         return set()
     # The offset breaks a tie between parallel lines, which rounding would toss about.
-    leader = (np.nan_to_num(terms, nan=-np.inf) + 1e-9 * np.arange(len(terms))[:, None]).argmax(0)
+    leader = (np.fmax(terms, -np.inf) + 1e-9 * np.arange(len(terms))[:, None]).argmax(0)
     return set(_DECADES[1:][np.diff(leader) != 0].tolist())
