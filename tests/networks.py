@@ -70,6 +70,13 @@ def star(size):
     return calox.Network(reactions, {}, {"H": 20} | {f"X{i}": 3 for i in range(size)})
 
 
+def extended(model, reactions, **initial):
+    """With more reactions, and new species in front of the others."""
+    return calox.Network(
+        [*model.reactions, *reactions], model.parameters, initial | {**model.initial}
+    )
+
+
 def lotka_volterra():
     reactions = [("R -> 2 R", "R"), ("R + F -> 2 F", "R*F"), ("F ->", "F")]
     return calox.Network(reactions, {}, {"R": 0.5, "F": 0.5})

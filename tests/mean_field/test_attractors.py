@@ -150,6 +150,39 @@ def test_a_centre_and_a_range_from_zero_give_neither_point_nor_warning():
     assert not calox.hopf_points(decay, "d", 0, 1, samples=9).size
 
 
+def predation(predators="X*Y/(1 + X)", death=("Y ->", "m*Y")):
+    """The Rosenzweig–MacArthur model, whose one Hopf point is at m = 0.5."""
+    reactions = [("X <-> 2 X", "X", "X^2/3"), ("X ->", "X*Y/(1 + X)"), ("-> Y", predators), death]
+    return Network(reactions, {"m": 0.2}, {"X": 1, "Y": 0.5})
+
+
+@pytest.mark.parametrize(("upper", "points"), [(1, [0.5]), (0.4, [])])
+@pytest.mark.parametrize(
+    "model",
+    [predation(), predation("Y*(X/(1 + X) - m)", ("Y ->", 0))],
+    ids=["a reaction", "a term"],
+)
+def test_a_death_rate_of_zero_is_no_hopf_point(model, upper, points):
+    assert calox.hopf_points(model, "m", 0, upper, samples=40) == pytest.approx(points)
+
+
+def test_a_degenerate_end_gives_no_point_and_no_warning_about_the_inside():
+    crowded = [("X <-> 2 X", "X", "p*X^2"), ("X + Y -> 2 Y", "X*Y"), ("Y ->", "Y")]
+    epidemic = [("X + Y -> 2 Y", "2*X*Y"), ("Y ->", "Y"), ("0 <-> X", "p", "p*X")]
+    for reactions in (crowded, epidemic):  # at 0, a centre and a continuum of fixed points
+        model = Network(reactions, {"p": 0.1}, {"X": 1, "Y": 0.1})
+        assert not calox.hopf_points(model, "p", 0, 0.5, samples=30).size
+
+
+@pytest.mark.parametrize("speed", [107, 1e4])
+def test_a_fast_buffer_of_zero_amount_does_not_end_a_branch(speed):
+    buffers = [(f"{x} + {x}P <-> {x}B", f"{speed}*{x}*{x}P", f"{100 * speed}*{x}B") for x in "ZY"]
+    cell = calox.goldbeter("coupled")
+    initial = {**cell.initial, "ZP": 300, "ZB": 1.8, "YP": 0, "YB": 0}
+    model = Network([*cell.reactions, *buffers], cell.parameters, initial)
+    assert not calox.hopf_points(model, "beta", 0, 1, samples=21).size
+
+
 def test_a_symmetric_start_is_nudged_onto_the_repressilators_cycle():
     reactions = []
     for i, j in ((1, 3), (2, 1), (3, 2)):

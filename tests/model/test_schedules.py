@@ -98,6 +98,21 @@ def test_a_brief_pulse_after_a_long_rest_is_not_stepped_over():
     assert amount == pytest.approx(1 / np.e)
 
 
+@pytest.mark.parametrize("output", [np.arange(0, 1, 0.3)[3], np.cumsum(np.full(900, 1e-3))[-1]])
+def test_an_output_that_differs_from_a_change_by_rounding_is_at_that_change(output):
+    reactions = [("X ->", "death * X")]
+    model = Network(reactions, {"death": 1.0}, {"X": 1}, observables={"loss": "death * X"})
+    model, times = model.with_schedule({0.9: {"X": 5, "death": 2}}), [0.9 - 1e-9, output]
+    assert output != 0.9
+    assert calox.integrate(model, times)[:, 0] == pytest.approx([np.exp(-0.9), 5])
+    path = calox.linear_noise_path(model, times)
+    assert (path.times[1], path.mean[1, 0], path.covariance[1, 0, 0]) == (output, 5, 0)
+    for method in ("direct", "leap", "sparse"):
+        runs = calox.simulate(model, times, 10, seed=1, method=method)
+        assert (runs.times[1], runs["X"][0, 1], runs["loss"][0, 1]) == (output, 5, 10)
+        assert runs["X"][0, 0] <= 1
+
+
 def test_a_reset_clears_the_covariances_of_its_species_alone():
     model = Network([("A <-> B", "A", "B")], {}, {"A": 1, "B": 0})
     before = calox.linear_noise_path(model, [1]).covariance[0]

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import calox
 from calox import ModelError, ModelWarning, Network, phase_diffusion, plotting
 from calox._extras.phase_diffusion import phase_response
-from tests.networks import birth_death, brusselator, lotka_volterra
+from tests.networks import birth_death, brusselator, extended, lotka_volterra
 from tests.ssa.laws import ALPHA
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -49,10 +49,6 @@ def buffered(speed):
     cell = calox.goldbeter("coupled", beta=0.5)
     binding = ("Z + B <-> ZB", f"{speed} * Z * B", f"{10 * speed} * ZB")
     return Network([*cell.reactions, binding], cell.parameters, {"B": 3, "ZB": 0, **cell.initial})
-
-
-def extended(model, reactions, **initial):
-    return Network([*model.reactions, *reactions], model.parameters, {**initial, **model.initial})
 
 
 @pytest.mark.parametrize(

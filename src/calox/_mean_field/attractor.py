@@ -16,7 +16,7 @@ from calox._errors import Floats, ModelError
 from calox._mean_field.integration import fastest_time, steps
 from calox._mean_field.newton import is_fixed_point, newton
 from calox._mean_field.shooting import returns, shoot
-from calox._mean_field.stability import spectral_abscissa
+from calox._mean_field.stability import is_invaded, spectral_abscissa
 from calox._model import (
     Kinetics,
     Network,
@@ -42,7 +42,7 @@ _TRACE = 1e-9
 _UNCERTAIN, _TOO_UNCERTAIN = 1e-5, 1e-2  # errors of an extrapolated limit
 
 # As fractions of the amplitude, the gaps after one turn at which shooting is first and last tried.
-_REPEATS, _REPEATS_CLOSELY = 1e-2, 1e-4
+_REPEATS, _REPEATS_CLOSELY = 3e-2, 1e-4
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,13 @@ def follow(kinetics: Kinetics, start: Floats, budget: int = MOST_STEPS) -> Limit
             state, allowed = _without_traces(states, extent), int(_STRETCH_GROWTH * allowed)
 
     if limit := _extrapolated(kinetics, epochs, scale):
-        return limit
+        if limit.growth <= 0 or not is_invaded(kinetics, limit.states[0], start):
+            return limit
+        failure = ModelError(
+            f"near {kinetics.describe(state)} a species would grow again, but has fallen below the "
+            "range of floating point. The mean field nears a heteroclinic cycle, on which each "
+            "turn takes longer than the last"
+        )
     error = NoLimitSet(
         failure or f"by t = {elapsed:.3g} the mean field is at {kinetics.describe(state)}"
     )
@@ -209,9 +215,11 @@ def _extrapolated(kinetics: Kinetics, epochs: list[Floats], extent: Floats) -> L
     changes = np.diff(states, axis=0)
     with np.errstate(all="ignore"):
         ratios = changes[1:] / changes[:-1]
-        tails = np.where((ratios > 0) & (ratios < 1), changes[1:] * ratios / (1 - ratios), 0.0)
+    ratios[~((ratios > 0) & (ratios < 1))] = 0.0
+    tails = changes[1:] * ratios / (1 - ratios)
     earlier, limit = states[2:] + tails
-    error = np.minimum(np.abs(limit - earlier), np.abs(changes[-1]) + np.abs(tails[-1]))
+    # Later estimates would go on changing, for about as long as the tail lasts.
+    error = np.minimum(np.abs(limit - earlier), np.abs(changes[-1])) / (1 - ratios[-1])
     speeds_up = np.abs(changes[-1]) > np.maximum(np.abs(changes[-2]), _STOPPED * extent)
     if speeds_up.any() or (error > _TOO_UNCERTAIN * extent).any():
         return None
@@ -226,7 +234,7 @@ def _extrapolated(kinetics: Kinetics, epochs: list[Floats], extent: Floats) -> L
         return None
     doubt = (
         f"the mean field converges so slowly that its limit, {kinetics.describe(limit)}, had to be "
-        f"extrapolated, and may be off by {10 * error.max():.1g}"
+        f"extrapolated, and may be off by {2 * error.max():.1g}"
     )
     return at_point(kinetics, limit, doubt if (error > _UNCERTAIN * extent).any() else "")
 

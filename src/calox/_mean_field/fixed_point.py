@@ -12,7 +12,7 @@ from calox._mean_field.attractor import (
     without_sinks,
 )
 from calox._mean_field.newton import newton
-from calox._mean_field.stability import is_isolated, spectral_abscissa
+from calox._mean_field.stability import is_invaded, is_isolated, spectral_abscissa
 from calox._model import Kinetics, Network, characteristic_scales, check_unscheduled, initial_state
 
 _DECAY_TIMES = 100  # a stable point that is not reached in so many never will be
@@ -76,7 +76,7 @@ def _point_near(kinetics: Kinetics, centres: list[Floats]) -> Floats | None:
         point = newton(kinetics, start + reduction.link @ (guess - start)[reduction.independent])
         if point is not None:
             points.append(point)
-            if point[centres[-1] > 0].all():
+            if point[centres[-1] > 0].all() and not is_invaded(kinetics, point, start):
                 break
     # An orbit passes near the states in which a species is extinct, but it circles another one.
     return max(points, key=np.count_nonzero, default=None)

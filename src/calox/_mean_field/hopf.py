@@ -9,6 +9,7 @@ import scipy
 
 from calox._errors import Floats, ModelError, check_integer, check_number, warn
 from calox._mean_field.continuation import Continuation, Sample
+from calox._mean_field.stability import is_invaded
 from calox._model import Kinetics, Network, check_unscheduled, initial_state, lookup
 
 _ON_AXIS = 1e-7  # a real part beside its imaginary part
@@ -103,7 +104,9 @@ def _crossings(continuation: Continuation, before: Sample, after: Sample) -> lis
             # A pair that meets at zero, as it can at a degenerate end of the range, does not cross.
             nearby = max(abs(before.eigenvalues[k].imag), abs(after.eigenvalues[k].imag))
             least = max(abs(critical.real) / _ON_AXIS, _LOWEST_FREQUENCY * nearby)
-            if abs(critical.imag) > least and not _is_invaded(continuation, sample):
+            kinetics = Kinetics(continuation.model_at(sample.value))
+            is_irrelevant = is_invaded(kinetics, sample.point, initial_state(kinetics.model))
+            if abs(critical.imag) > least and not is_irrelevant:
                 values.append(sample.value)
     return values
 
@@ -119,15 +122,6 @@ def _on_axis(continuation: Continuation, before: Sample, after: Sample, k: int) 
         xtol=1e-14 * np.ptp(continuation.grid),
     )
     return _between(continuation, before, after, root)
-
-
-def _is_invaded(continuation: Continuation, sample: Sample) -> bool:
-    """Whether the point lacks a species that the model starts with, and that would grow there."""
-    absent = sample.point == 0
-    if not initial_state(continuation.model)[absent].any():
-        return False
-    jacobian = Kinetics(continuation.model_at(sample.value)).jacobian(sample.point)
-    return bool(np.linalg.eigvals(np.nan_to_num(jacobian[np.ix_(absent, absent)])).real.max() > 0)
 
 
 def _gap(sample: Sample) -> float:

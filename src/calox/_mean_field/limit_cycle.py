@@ -15,7 +15,7 @@ from calox._mean_field.attractor import (
 )
 from calox._mean_field.integration import solve
 from calox._mean_field.shooting import subdivided
-from calox._model import Kinetics, Network, check_unscheduled, initial_state
+from calox._model import Kinetics, Network, check_unscheduled
 from calox._results import Result
 
 POINTS_PER_STEP = 12  # of the solver, evenly spaced
@@ -66,7 +66,7 @@ def limit_cycle(model: Network) -> LimitCycle:
     except NoLimitSet as error:
         causes = (
             "; it neither rests nor repeats itself. It may be chaotic or quasi-periodic, grow "
-            "without bound, near a heteroclinic cycle, or lie right at a bifurcation"
+            "without bound, or lie right at a bifurcation"
         )
         message = f"no limit cycle was found: {error}{causes if error.elapsed < np.inf else ''}"
         raise ModelError(message) from None
@@ -91,12 +91,6 @@ def _cycle_beside(kinetics: Kinetics, unstable: LimitSet) -> LimitSet:
     state, away = unstable.states[0], kinetics.reduction.link @ vectors[:, fastest].real
     away[np.abs(away) < 1e-12 * np.abs(away).max()] = 0.0
     species, lacking = np.array(kinetics.model.species), (state == 0) & (away != 0)
-    if lost := species[lacking & (initial_state(kinetics.model) > 0)].tolist():
-        raise ModelError(
-            f"no limit cycle was found: {' and '.join(lost)} would grow again near "
-            f"{kinetics.describe(state)}, but has fallen below the range of floating point. The "
-            "mean field nears a heteroclinic cycle, on which each turn takes longer than the last"
-        )
     fate = f"the mean field {_fate(kinetics, unstable)}, which is unstable"
     if lacking.any():
         raise ModelError(

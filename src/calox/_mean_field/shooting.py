@@ -168,9 +168,9 @@ def _linearise(kinetics: Kinetics, orbit: Orbit) -> PoincareMap | None:
     if not np.isfinite(slope).all():
         return None
     # A start that is ahead along the flow comes back just that much sooner, which shows our error.
-    error = np.clip(10 * abs(1 + delay @ first), NEUTRAL, 0.01)
+    error = np.clip(100 * abs(1 + delay @ first), NEUTRAL, 0.01)
     growth = np.abs(np.linalg.eigvals(slope)).max() - 1
-    return PoincareMap(slope, delay, growth if abs(growth) > error else 0.0)
+    return PoincareMap(slope, delay, 0.0 if -NEUTRAL < growth < error else growth)
 
 
 def subdivided(times: Floats, parts: int) -> Floats:

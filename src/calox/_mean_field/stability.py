@@ -32,3 +32,11 @@ def is_isolated(kinetics: Kinetics, x: Floats) -> bool:
     """Whether no eigenvalue is zero, as one is on a continuum of fixed points."""
     sizes = np.abs(eigenvalues(kinetics, x))
     return bool((sizes > _ROUNDING / 10 * sizes.max(initial=0)).all())
+
+
+def is_invaded(kinetics: Kinetics, x: Floats, start: Floats) -> bool:
+    """Whether a fixed point lacks a species that was there at the `start`, and that would grow."""
+    absent = x == 0
+    if not start[absent].any():
+        return False
+    return bool(np.linalg.eigvals(kinetics.finite_jacobian(x)[absent][:, absent]).real.max() > 0)
