@@ -13,6 +13,7 @@ import pytest
 import calox
 
 PACKAGE = Path(calox.__file__).parent
+ROOT, PAGE = PACKAGE.parents[1], "book/reference/architecture.md"
 ROWS = [
     {"_pickles"},
     {"_errors", "_results", "_machine"},
@@ -153,9 +154,29 @@ def test_a_misspelt_name_is_an_attribute_error():
 
 
 def test_the_page_for_contributors_shows_every_part_and_names_only_real_files():
-    page = (PACKAGE.parents[1] / "book" / "reference" / "architecture.md").read_text("utf-8")
+    page = (ROOT / PAGE).read_text("utf-8")
     assert {part_of(module) for module in SOURCES} == set(ROW)
     assert [part for part in ROW if part not in page] == []
     named = re.findall(r"`(_[\w/]+\.py)`", page)
     assert named
     assert [name for name in named if not (PACKAGE / name).exists()] == []
+
+
+def test_the_stated_sizes_of_the_core_and_the_extras_are_true_to_a_tenth():
+    def lines(folder):
+        return sum(path.read_text("utf-8").count("\n") for path in folder.rglob("*.py"))
+
+    extras = lines(PACKAGE / "_extras")
+    totals = [lines(PACKAGE) - extras, extras]
+    for file, pattern in (
+        ("README.md", r"(?:core, about|extras, another) ([\d,]*\d)"),
+        (PAGE, r"\*\*([\d,]+)\*\*"),
+    ):
+        stated = re.findall(pattern, (ROOT / file).read_text("utf-8"))
+        assert [int(size.replace(",", "")) for size in stated] == pytest.approx(totals, 0.1)
+    rows = re.findall(r"^\| `(\w+)/` .* ([\d,]+) \|$", (ROOT / PAGE).read_text("utf-8"), re.M)
+    assert len(rows) == 8
+    for folder, size in rows:
+        assert int(size.replace(",", "")) == pytest.approx(
+            lines(next(PACKAGE.rglob(folder))), 0.1, 50
+        )
