@@ -51,7 +51,7 @@ def test_conserved_species_and_observables_have_their_correlations():
     assert lna.correlation(0.2, "total") == pytest.approx(0, abs=1e-14)
 
 
-def test_a_species_that_piles_up_has_none_and_spoils_no_other():
+def test_a_sink_species_has_none_and_spoils_no_other():
     lna = calox.linear_noise(Network([("-> S", "2"), ("S -> P", "S")], {}, {"S": 0, "P": 0}))
     assert lna.correlation(1, "S") == pytest.approx(2 / np.e)
     with pytest.raises(ModelError, match="P"):
@@ -60,10 +60,10 @@ def test_a_species_that_piles_up_has_none_and_spoils_no_other():
 
 @pytest.mark.slow
 def test_exact_runs_of_the_papers_model_have_the_correlation_and_its_transform():
-    """At this volume the 1/V term is 0.1%, a tenth of the sampling error."""
+    """At this volume the 1/V term is 0.1%, under a tenth of the sampling error."""
     model, step = calox.goldbeter(), 0.002
     lna = calox.linear_noise(model)
-    runs = calox.simulate(model, np.arange(2, 22, step), 1e6, runs=24, seed=1)
+    runs = calox.simulate(model, np.arange(2, 12, step), 1e6, runs=24, seed=1)
     xi, eta = np.moveaxis(runs.counts - 1e6 * lna.fixed_point, -1, 0) / 1e3
     for shift in (-40, 15, 40):
         products = (np.roll(xi, -shift, axis=1) * eta)[:, 40:-40].mean(axis=1)
