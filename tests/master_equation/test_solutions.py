@@ -316,3 +316,11 @@ def test_the_result_is_frozen_picklable_and_displayed():
     with pytest.raises(ModelError, match="unknown species"):
         result.marginal("Q")
     assert "wall_mass" in result._repr_html_()
+
+
+def test_a_refusal_names_long_tails_as_a_cause_of_probability_on_the_boundary():
+    # A queue that is served just faster than it fills has a geometric law, with mean 1000.
+    queue = Network([("-> X", "1"), ("X ->", "1.001 * min(X, 1)")], {}, {"X": 0})
+    with pytest.raises(ModelError, match=r"larger memory") as refusal:
+        solve_master_equation(queue, 1, memory=1e5)
+    assert "may have very long tails, or no stationary distribution" in str(refusal.value)

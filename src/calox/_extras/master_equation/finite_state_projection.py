@@ -29,6 +29,7 @@ _SECONDS_WORTH_LU_FOR_WEIGHTS = 10.0
 _FINEST_FOR_ITERATION = 1e-13  # of tolerances
 _MANY_MOVES, _PERSISTENT_MASS = 8, 1e-4
 _LOOK_AHEAD = 40  # a round that takes this small a part of the budget is a reason to look ahead
+_LIKELY_CAUSES = "the model may have very long tails, or no stationary distribution"
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def finite_state_projection(problem: Problem, truncation: Truncation) -> Solutio
 
         held = f"{min(boundary_mass, 1):.1g} of the probability"
         remark = f" (the boundary of {len(occupancy):,} states held {held}"
-        remark += ", so there may be no stationary distribution)" if boundary_mass > 1e-3 else ")"
+        remark += f", so {_LIKELY_CAUSES})" if boundary_mass > 1e-3 else ")"
         if budget.cost(truncation.size())[1] > budget.seconds / _LOOK_AHEAD:
             budget.require(_least_needed(solution, steps, share, moves).size(), remark)
         steps = np.minimum(steps, solution.face_distances() + 1)
@@ -102,7 +103,7 @@ def finite_state_projection(problem: Problem, truncation: Truncation) -> Solutio
         budget.require(truncation.size(), remark)
     raise ModelError(
         f"the boundary still holds {held} after the truncation has grown to {len(occupancy):,} "
-        "states: the model has very long tails, or no stationary distribution"
+        f"states: {_LIKELY_CAUSES}"
     )
 
 
