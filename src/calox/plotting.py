@@ -24,7 +24,7 @@ from calox._errors import (
 )
 from calox._lna import LinearNoise
 from calox._mean_field import integrate
-from calox._model import Network, formula_of, observe
+from calox._model import Network, observe
 from calox._ssa import Runs, SpectrumEstimate
 
 try:
@@ -192,7 +192,7 @@ def _paths(
     if isinstance(source, Network):
         if times is None:
             raise ModelError("the mean field of a model needs times")
-        formulas = [formula_of(source, name) for name in names]
+        formulas = [source._formula_of(name) for name in names]
         paths = observe(source, formulas, check_times(times), integrate(source, times).T)
         style = {"color": COLORS["mean_field"], "label": "mean field", "zorder": 2.5}
         return check_times(times), list(paths), style

@@ -1,11 +1,12 @@
 """What is a model? Reactions with SymPy rates, from which every method is derived.
 
-Start with `network`, and see `goldbeter` for the paper's model. `kinetics` evaluates the rates,
-by way of `indexing` and `functions`; `units` and `zeros` keep that within floating point.
-`conservation` finds the conserved sums, `unread` the species that can be set aside, and `scales`
-the concentrations that matter. `counts`, `reactants` and `rounding` hold what it takes to read a
-model as whole molecules. `schedule` checks the changes that an experiment makes, and `stages` cuts
-time at them.
+Start with `network`, and see `goldbeter` for the paper's model. `parsing` reads each `reaction`.
+`kinetics` evaluates the rates, by way of `indexing` and `numpy_functions`; `rescaling` and
+`removable_singularities` keep that within floating point. `conservation` finds the conserved sums,
+`sink_species` those that can be set aside, and `characteristic_scales` the concentrations that
+matter. `counts`, `propensities`, `insufficient_reactants` and `rounding` hold what it takes to read
+a model as whole molecules. `schedule` checks the changes that an experiment makes, and cuts time
+into stages at them.
 """
 
 from calox._model.characteristic_scales import characteristic_scales
@@ -20,7 +21,7 @@ from calox._model.counts import (
     scheduled_counts,
 )
 from calox._model.goldbeter import goldbeter
-from calox._model.indexing import DILUTION, Formulas, indexed, is_constant
+from calox._model.indexing import DILUTION, Formulas, is_constant
 from calox._model.insufficient_reactants import Visits, check_reactants, required_counts
 from calox._model.kinetics import Kinetics
 from calox._model.latex import latex
@@ -31,30 +32,13 @@ from calox._model.network import (
     check_model,
     check_unscheduled,
     initial_state,
-    network_from_file,
     reduce,
 )
 from calox._model.numpy_functions import FLOAT_ERRORS
-from calox._model.observables import (
-    formula_of,
-    observable_series,
-    observe,
-    stationary_formula,
-    taylor,
-)
+from calox._model.observables import observable_series, observe, stationary_formula, taylor
 from calox._model.parsing import NAME, lookup, parse_rate, unused_name
-from calox._model.reaction import (
-    ONE_MOLECULE,
-    FrozenMap,
-    MassAction,
-    Reaction,
-    mass_action,
-    rate_correction,
-    rate_on_counts,
-    reactant_monomial,
-)
-from calox._model.removable_singularities import has_pole, remove_singularities
-from calox._model.rescaling import in_working_unit
+from calox._model.propensities import if_nan, indexed_propensities
+from calox._model.reaction import Reaction, mass_action
 from calox._model.rounding import ROUNDING, never_negative, rounding_scales
 from calox._model.schedule import Stage, align_times, stages
 from calox._model.sink_species import (

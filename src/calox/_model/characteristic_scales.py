@@ -27,7 +27,7 @@ def characteristic_scales(model: Network) -> tuple[float, ...]:
     formulas, (values,) = indexed([model], (reaction.rate for reaction in model.reactions))
     sizes = Sizes(values)
     rates = np.array([sizes.of(formula) for formula in formulas])
-    crossovers = set().union(*sizes.crossovers.values())
+    crossovers = set(sizes.crossovers)
     for changes in model.stoichiometry:
         crossovers |= _crossovers(
             rates[changes > 0].max(axis=0, initial=-np.inf), *rates[changes < 0]
@@ -52,9 +52,7 @@ class Sizes:
     def __init__(self, values: Floats) -> None:
         self.values = values
         self.parts: dict[sp.Expr, Floats] = {}  # of every part that has been met
-        self.crossovers: dict[
-            sp.Expr, set[float]
-        ] = {}  # the decades at which a part's leading term changes
+        self.crossovers: list[float] = []  # the decades at which a part's leading term changes
 
     def of(self, formula: sp.Expr) -> Floats:
         """The size of a formula. Cancellation is ignored, and a function counts as 1."""
@@ -84,10 +82,10 @@ class Sizes:
             return self.of(formula.base) * (float(exponent) if exponent.is_real else 0.0)
         if formula.func in (sp.Add, sp.Max, sp.Min):
             terms = [self.of(term) for term in formula.args]
-            self.crossovers[formula] = _crossovers(*terms)
+            self.crossovers += _crossovers(*terms)
             return np.asarray((np.fmin if formula.func is sp.Min else np.fmax).reduce(terms))
         arguments = [self.of(argument) for argument in formula.args]
-        self.crossovers[formula] = _crossovers(np.zeros_like(_DECADES), *arguments[-1:])
+        self.crossovers += _crossovers(np.zeros_like(_DECADES), *arguments[-1:])
         return 0.0
 
 

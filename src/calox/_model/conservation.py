@@ -59,8 +59,7 @@ def find_reduction(
     reactions: tuple[Reaction, ...], species: tuple[str, ...], zeros: frozenset[str]
 ) -> Reduction:
     """The conservation laws of the reactions that go on when the parameters in `zeros` are 0."""
-    off = {sp.Symbol(name): sp.S.Zero for name in zeros}
-    changes = [r.change for r in reactions if not r.rate.xreplace(off).is_zero] or [{}]
+    changes = [r.change for r in reactions if not r._rate_without(zeros).is_zero] or [{}]
     rows = sp.Matrix([[change.get(name, 0) for name in species] for change in changes])
     echelon, pivots = rows.rref()
     link = echelon[: len(pivots), :].T

@@ -1,7 +1,7 @@
 """The paper's model, Goldbeter's two-pool model. Nothing else in the package knows of calcium."""
 
-from calox._errors import unknown_name
 from calox._model.network import Network
+from calox._model.parsing import lookup
 
 _PUMP = "V_M2 * Z^n / (K_2^n + Z^n)"
 _RELEASE = "V_M3 * Y^m / (K_R^m + Y^m) * Z^p / (K_A^p + Z^p)"
@@ -40,8 +40,7 @@ def goldbeter(scheme: str = "split", **parameters: float) -> Network:
         Any of beta, nu0, nu1, k, k_f, V_M2, V_M3, K_2, K_R, K_A, n, m and p. The defaults are those
         of the paper's Figure 2.
     """
-    if not isinstance(scheme, str) or scheme not in ("split", "coupled"):
-        raise unknown_name("scheme", scheme, ("split", "coupled"))
+    scheme = lookup("scheme", scheme, ("split", "coupled"))
     reactions = list(_EXCHANGE)
     for name, source, target, rate in _TRANSFERS:
         if scheme == "coupled":

@@ -11,7 +11,7 @@ from calox._errors import Floats, ModelError
 from calox._model.conservation import Reduction
 from calox._model.network import Network, reduce
 from calox._model.numpy_functions import Function, NumpyFunctions
-from calox._model.reaction import Reaction, rate_on_counts, stoichiometry
+from calox._model.reaction import Reaction, stoichiometry
 
 _functions = functools.lru_cache(maxsize=32)(NumpyFunctions)
 
@@ -59,8 +59,8 @@ class Kinetics:
 
     def propensities(self, counts: ArrayLike, volume: float) -> Floats:
         """From counts (species, ...) to each reaction's propensity, exactly zero if it cancels."""
-        rates = _functions(self.model, tuple(map(rate_on_counts, self.model.reactions)))
-        return volume * rates.on_counts(np.asarray(counts) / volume, volume)
+        rates = _functions(self.model, tuple(map(Reaction._rate_on_counts, self.model.reactions)))
+        return volume * rates.on_arrays(np.asarray(counts) / volume, 0, volume)
 
     def derivatives(self, x: ArrayLike, order: int = 1) -> Floats:
         """The derivatives at one state: an array (reactions, species, ..., species)."""
@@ -90,7 +90,7 @@ class Kinetics:
         """The matrix B for the given rates."""
         return (self.stoichiometry * rates) @ self.stoichiometry.T
 
-    def describe(self, x: Floats) -> str:
+    def describe(self, x: Iterable[float]) -> str:
         """A state in words, for a message."""
         named = [pair for pair in zip(self.model.species, x, strict=True) if not np.isnan(pair[1])]
         return ", ".join(
@@ -108,8 +108,9 @@ class Kinetics:
             kind, value = "rate", self.rates(x)[reaction]
             state = f"where {self.describe(x)}"
         else:
-            kind, value = "propensity", self.propensities(np.rint(volume * x), volume)[reaction]
-            state = f"with counts {self.describe(np.rint(volume * x))}"
+            counts = np.rint(volume * x)
+            kind, value = "propensity", self.propensities(counts, volume)[reaction]
+            state = f"with counts {self.describe(counts)}"
         fault = "negative" if -np.inf < value < 0 else "non-finite"
         label = self.model.reactions[reaction].label
         return ModelError(f"reaction {label} has a {fault} {kind}, {value:g}, {where}, {state}")

@@ -77,6 +77,13 @@ class Network(Stored):
         if message := ignored_reactants(self.reactions, self.species):
             warn(message)
 
+    @classmethod
+    def _from_file(cls, **arguments: Any) -> tuple["Network", str]:
+        """A model, and any warning that a rate ignores a reactant, for the caller to give."""
+        model = object.__new__(cls)
+        model._define(**arguments)
+        return model, ignored_reactants(model.reactions, model.species, typed=False)
+
     def _define(self, reactions: Any, parameters: Any, initial: Any, observables: Any) -> None:
         """Check the arguments of the constructor, and set the fields."""
         parameters = {} if parameters is None else by_name("parameters", parameters)
@@ -106,7 +113,7 @@ class Network(Stored):
         formulas = {}
         for name, formula in observables.items():
             with within(f"observable {name!r}"):
-                formulas[name] = self._formula(formula)
+                formulas[name] = self._parse(formula)
         vars(self).update(reactions=tuple(built), observables=FrozenMap(formulas))
 
     @property
@@ -159,20 +166,32 @@ class Network(Stored):
         >>> goldbeter(beta=0.1).with_schedule(pulse).schedule[2.0]
         {'beta': 0.5}
         """
-        return self._with(schedule=read_schedule(schedule, self.parameters, self.initial))
+        return self._with(schedule=read_schedule(self, schedule))
 
     def _with(self, **fields: object) -> "Network":
         copy = object.__new__(type(self))
         vars(copy).update(vars(self), **fields)
         return copy
 
+    def _zero_parameters(self) -> frozenset[str]:
+        """Those that are 0 at all times, and so can turn a reaction off."""
+        zeros = frozenset(name for name, value in self.parameters.items() if value == 0)
+        return zeros - {
+            name for changes in self.schedule.values() for name in changes if changes[name]
+        }
+
+    def _formula_of(self, name: object) -> sp.Expr:
+        """A species or an observable, as a formula in the species."""
+        name = lookup("species", name, [*self.species, *self.observables])
+        return self.observables.get(name, sp.Symbol(name))
+
     def _read(self, entry: Reaction | Sequence[Any]) -> list[Reaction]:
         """The one or two reactions of an entry, checked against the declared names."""
         if isinstance(entry, Reaction):
             with within(f"reaction {entry.label}"):
-                sides = self._side(entry.reactants), self._side(entry.products)
-                rate = self._formula(entry.rate)
-                return [replace(entry, reactants=sides[0], products=sides[1], rate=rate)]
+                left, right = self._side(entry.reactants), self._side(entry.products)
+                rate = self._parse(entry.rate)
+                return [replace(entry, reactants=left, products=right, rate=rate)]
         if not isinstance(entry, tuple | list) or not entry or not isinstance(entry[0], str):
             raise ModelError(f"reaction {entry!r}: write it as a pair, such as ('X -> Y', 'k*X')")
         equation, *rates = entry
@@ -191,8 +210,8 @@ class Network(Stored):
 
     def _rate(self, given: object) -> sp.Expr | MassAction:
         if isinstance(given, MassAction):
-            return MassAction(self._formula(given.constant))
-        return self._formula(given)
+            return MassAction(self._parse(given.constant))
+        return self._parse(given)
 
     def _side(self, amounts: Mapping[str, Any]) -> dict[str, Any]:
         side: dict[str, Any] = {}
@@ -204,7 +223,7 @@ class Network(Stored):
             side[declared] = side.get(declared, 0) + amount
         return side
 
-    def _formula(self, given: object) -> sp.Expr:
+    def _parse(self, given: object) -> sp.Expr:
         """A formula in plain symbols that every method can handle, from text, number or SymPy."""
         names = [*self.initial, *self.parameters]
         if isinstance(given, str):
@@ -268,13 +287,6 @@ class Network(Stored):
         return r"$$\begin{array}{lcl}" + r" \\[4pt] ".join(rows) + r"\end{array}$$"
 
 
-def network_from_file(**arguments: Any) -> tuple[Network, str]:
-    """A `Network`, and any warning that a rate ignores a reactant, for the caller to give."""
-    model = object.__new__(Network)
-    model._define(**arguments)
-    return model, ignored_reactants(model.reactions, model.species, typed=False)
-
-
 def check_model(model: object) -> None:
     """Refuse a first argument that is no `Network`, and say how to get one from it."""
     advice = ""
@@ -317,9 +329,7 @@ def initial_state(model: Network) -> Floats:
 
 def reduce(model: Network) -> Reduction:
     """Remove the conservation laws. A reaction that a zero parameter turns off breaks none."""
-    zeros = frozenset(name for name, value in model.parameters.items() if value == 0)
-    zeros -= {name for changes in model.schedule.values() for name in changes if changes[name]}
-    return find_reduction(model.reactions, model.species, zeros)
+    return find_reduction(model.reactions, model.species, model._zero_parameters())
 
 
 def _check_names(**groups: Iterable[str]) -> None:

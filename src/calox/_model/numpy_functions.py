@@ -74,11 +74,7 @@ class NumpyFunctions:
                     return tensor
             except FLOAT_ERRORS:
                 pass
-        return self._on_arrays(x, order)
-
-    def on_counts(self, x: Floats, volume: float) -> Floats:
-        """The values, with an exact zero for what cancels to rounding error."""
-        return self._on_arrays(x, 0, volume)
+        return self.on_arrays(x, order)
 
     def for_floats(self, order: int) -> tuple[Function, _Compiled]:
         """A function from a list to the entries that are not zero. It may raise `FLOAT_ERRORS`."""
@@ -94,7 +90,9 @@ class NumpyFunctions:
         return self._at_one_state[order]
 
     @np.errstate(all="ignore")
-    def _on_arrays(self, x: Floats, order: int, volume: float | None = None) -> Floats:
+    def on_arrays(self, x: Floats, order: int, volume: float | None = None) -> Floats:
+        """The same by NumPy. Given a volume, what cancels to rounding error is exactly zero."""
+
         def evaluate(form: Scaled) -> Floats:
             compiled = self._compiled(form, order, volume is not None)
             dilution = [] if volume is None else [1 / (volume * form.unit)]

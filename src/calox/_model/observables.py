@@ -8,20 +8,13 @@ import sympy as sp
 from calox._errors import Floats, ModelError
 from calox._model.kinetics import Kinetics
 from calox._model.network import Network
-from calox._model.parsing import lookup
 from calox._model.schedule import align_times, stages
 from calox._model.sink_species import no_stationary_value, sink_species
 
 
-def formula_of(model: Network, name: object) -> sp.Expr:
-    """A species or an observable, as a formula in the species."""
-    name = lookup("species", name, [*model.species, *model.observables])
-    return model.observables.get(name, sp.Symbol(name))
-
-
 def stationary_formula(model: Network, name: str) -> sp.Expr:
-    """`formula_of` for a stationary method, which knows nothing of sink species."""
-    formula = formula_of(model, name)
+    """A species or an observable as a formula, which must not read a sink species."""
+    formula = model._formula_of(name)
     for sink in sink_species(model):
         if formula.has(sp.Symbol(sink)):
             raise no_stationary_value(sink)
@@ -30,9 +23,8 @@ def stationary_formula(model: Network, name: str) -> sp.Expr:
 
 def observe(model: Network, formulas: Sequence[sp.Expr], times: Floats, x: Floats) -> Floats:
     """From concentrations (species, ..., times) to the formulas' values (formulas, ..., times)."""
-    changed = {sp.Symbol(name) for name in set().union(*model.schedule.values())}
-    parameters = set(map(sp.Symbol, model.parameters))
-    if not any(formula.free_symbols & changed & parameters for formula in formulas):
+    changed = set().union(*model.schedule.values()) & model.parameters.keys()
+    if not any(x.name in changed for formula in formulas for x in formula.free_symbols):
         return Kinetics(model, formulas).rates(x)
     times, values = align_times(model, times), np.empty((len(formulas), *x.shape[1:]))
     for stage in stages(model):

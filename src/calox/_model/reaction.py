@@ -113,7 +113,7 @@ class Reaction(Stored):
             constant = self.rate.constant
             if isinstance(constant, str):
                 constant = parse_rate(constant, set(re.findall(NAME, constant)) - {"pi"})
-            vars(self).update(rate=constant * reactant_monomial(self), mass_action=True)
+            vars(self).update(rate=constant * self._monomial(), mass_action=True)
         if not isinstance(self.rate, sp.Expr):
             raise ModelError(f"reaction {self.label}: the rate must be a SymPy expression")
         orders = self.reactants.values() if self.mass_action else ()
@@ -147,6 +147,32 @@ class Reaction(Stored):
         """The name and the equation, quoted, as messages give them."""
         return f"'{self.name}: {self.equation}'" if self.name else f"'{self.equation}'"
 
+    def _monomial(self) -> sp.Expr:
+        """The product of the reactants' concentrations, such as X² Y for ``2 X + Y``."""
+        return sp.Mul(*(sp.Symbol(name) ** amount for name, amount in self.reactants.items()))
+
+    def _rate_on_counts(self, one_molecule: sp.Expr | float = ONE_MOLECULE) -> sp.Expr:
+        """The propensity over V, in concentrations. That of `one_molecule` is 1/V."""
+        rate = self.rate
+        if self.mass_action:
+            for name, amount in self.reactants.items():
+                x = sp.Symbol(name)
+                for taken in range(1, amount):
+                    # The floor changes no value at a whole count, but shows that none is negative.
+                    rate = rate / x * sp.Max(x - taken * one_molecule, 0, evaluate=False)
+        return rate
+
+    def _rate_correction(self) -> sp.Expr:
+        """The coefficient of 1/V in `_rate_on_counts`."""
+        if not self.mass_action:
+            return sp.S.Zero
+        orders = self.reactants.items()
+        return -sp.Add(*(n * (n - 1) / 2 * self.rate / sp.Symbol(name) for name, n in orders))
+
+    def _rate_without(self, zeros: frozenset[str]) -> sp.Expr:
+        """The rate when the parameters in `zeros` are 0."""
+        return self.rate.xreplace({sp.Symbol(name): sp.S.Zero for name in zeros})
+
 
 @functools.lru_cache(maxsize=32)  # a sweep makes many models of the same reactions
 def stoichiometry(reactions: tuple[Reaction, ...], species: tuple[str, ...]) -> Floats:
@@ -157,32 +183,6 @@ def stoichiometry(reactions: tuple[Reaction, ...], species: tuple[str, ...]) -> 
         for name, amount in reaction.change.items():
             matrix[row[name], column] = amount
     return matrix
-
-
-def reactant_monomial(reaction: Reaction) -> sp.Expr:
-    """The product of the reactants' concentrations, such as X² Y for ``2 X + Y``."""
-    return sp.Mul(*(sp.Symbol(name) ** amount for name, amount in reaction.reactants.items()))
-
-
-def rate_on_counts(reaction: Reaction) -> sp.Expr:
-    """The propensity over V, in concentrations and `ONE_MOLECULE`."""
-    if not reaction.mass_action:
-        return reaction.rate
-    rate = reaction.rate
-    for name, amount in reaction.reactants.items():
-        x = sp.Symbol(name)
-        for taken in range(1, amount):
-            # The floor changes no value at a whole count, but shows that none is negative.
-            rate = rate / x * sp.Max(x - taken * ONE_MOLECULE, 0, evaluate=False)
-    return rate
-
-
-def rate_correction(reaction: Reaction) -> sp.Expr:
-    """The coefficient of 1/V in `rate_on_counts`."""
-    if not reaction.mass_action:
-        return sp.S.Zero
-    pairs = {sp.Symbol(name): n * (n - 1) / 2 for name, n in reaction.reactants.items()}
-    return -sp.Add(*(number * reaction.rate / x for x, number in pairs.items()))
 
 
 def by_name(what: str, given: Any) -> dict[str, Any]:

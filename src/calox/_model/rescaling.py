@@ -47,10 +47,9 @@ def _working_unit(model: Network, formulas: Formulas, values: Floats) -> float |
     powers, sizes = _powers(formulas), Sizes(values)
     for saturating in {power.base for power in powers if power.base.is_Add}:
         sizes.of(saturating)
-    crossovers = [decade for found in sizes.crossovers.values() for decade in found]
-    if not crossovers:
+    if not sizes.crossovers:
         return None
-    decade = float(np.median(crossovers))
+    decade = float(np.median(sizes.crossovers))
     # A tiny term that only guards against 0/0 makes a crossover far from any real concentration.
     if present := [math.log10(value) for value in model.initial.values() if value]:
         decade = min(max(decade, min(present) - _LEEWAY), max(present) + _LEEWAY)

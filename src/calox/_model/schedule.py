@@ -63,9 +63,7 @@ def align_times(model: "Network", times: Floats) -> Floats:
     return np.where(np.abs(times - nearest) <= _SAME_TIME * nearest, nearest, times)
 
 
-def read_schedule(
-    given: Any, parameters: Mapping[str, float], initial: Mapping[str, float]
-) -> Schedule:
+def read_schedule(model: "Network", given: Any) -> Schedule:
     """The schedule in declared names and floats, without the times that change nothing."""
     schedule, earlier = {}, None
     for moment, values in _pairs(given):
@@ -75,7 +73,7 @@ def read_schedule(
             raise ModelError(f"{error}; {_FORM}") from None
         _check_order(earlier, time)
         with within(f"the schedule at t = {time:g}"):
-            changes = _changes(values, parameters, initial)
+            changes = _changes(model, values)
         if changes:
             schedule[time] = FrozenMap(changes)
         earlier = time
@@ -111,15 +109,13 @@ def _check_order(earlier: float | None, time: float) -> None:
         )
 
 
-def _changes(
-    values: object, parameters: Mapping[str, float], initial: Mapping[str, float]
-) -> dict[str, float]:
+def _changes(model: "Network", values: object) -> dict[str, float]:
     changes = {}
     for spelt, value in by_name("the changes", values).items():
-        name = lookup("parameter or species", spelt, [*parameters, *initial])
+        name = lookup("parameter or species", spelt, [*model.parameters, *model.initial])
         if name in changes:
             raise ModelError(f"there are two values for {name!r}")
         changes[name] = number = check_number(f"the value of {name!r}", value)
-        if name in initial and number < 0:
+        if name in model.initial and number < 0:
             raise ModelError(f"the concentration of {name!r} must not be negative, not {number:g}")
     return changes

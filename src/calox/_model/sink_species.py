@@ -25,8 +25,8 @@ def sink_species(model: Network) -> tuple[str, ...]:
 
     There are none if no other species would be left.
     """
-    zeros = frozenset(name for name, value in model.parameters.items() if value == 0)
-    read = [model.index(name) for name in _names_read(model.reactions, zeros) & {*model.species}]
+    names = _names_read(model.reactions, model._zero_parameters())
+    read = [index for index, name in enumerate(model.species) if name in names]
     reduction = reduce(model)
     sinks = tuple(
         name
@@ -38,8 +38,7 @@ def sink_species(model: Network) -> tuple[str, ...]:
 
 @functools.lru_cache(maxsize=64)
 def _names_read(reactions: tuple[Reaction, ...], zeros: frozenset[str]) -> set[str]:
-    off = {sp.Symbol(name): sp.S.Zero for name in zeros}
-    return {symbol.name for r in reactions for symbol in r.rate.xreplace(off).free_symbols}
+    return {symbol.name for r in reactions for symbol in r._rate_without(zeros).free_symbols}
 
 
 def accumulating_sinks(model: Network, rates: Floats, rounding: float) -> tuple[str, ...]:

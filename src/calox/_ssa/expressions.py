@@ -1,6 +1,6 @@
 """Rate expressions as straight-line code, with common subexpression elimination.
 
-Formulas come from `calox._model.indexed`, so every symbol is x<i>, p<i> or the dilution 1/V, and
+Formulas come from `calox._model.indexing`, so every symbol is x<i>, p<i> or the dilution 1/V, and
 is not negative.
 """
 
@@ -10,14 +10,11 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from calox._model import ROUNDING, is_constant, rounding_scales
+from calox._model import ROUNDING, if_nan, is_constant, rounding_scales
 
 INCREASING = {sp.exp: "np.exp", sp.log: "np.log", sp.tanh: "np.tanh"}
 PERIODIC = {sp.sin: "np.sin", sp.cos: "np.cos"}
 MIN_MAX = {sp.Min: "np.minimum", sp.Max: "np.maximum"}  # these, unlike min and max, keep NaN
-
-# A formula, and an equivalent one for the states at which the first is not a number.
-if_nan = sp.Function("if_nan")
 
 
 def constants_first(formula: sp.Expr) -> list[sp.Expr]:

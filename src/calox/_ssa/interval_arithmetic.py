@@ -2,15 +2,8 @@
 
 import sympy as sp
 
-from calox._model import is_constant, never_negative
-from calox._ssa.expressions import (
-    INCREASING,
-    MIN_MAX,
-    PERIODIC,
-    Assignments,
-    constants_first,
-    if_nan,
-)
+from calox._model import if_nan, is_constant, never_negative
+from calox._ssa.expressions import INCREASING, MIN_MAX, PERIODIC, Assignments, constants_first
 
 Interval = tuple[str, str]
 

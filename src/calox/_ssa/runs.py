@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calox._errors import Floats, ModelError, require_extra, warn
-from calox._model import Network, formula_of, observe, unused_name
+from calox._model import Network, observe, unused_name
 from calox._results import Result
 
 _INT32_MAX = 2**31 - 1  # the largest integer that NetCDF 3 can hold
@@ -65,7 +65,7 @@ class Runs(Result):
 
     def __contains__(self, name: object) -> bool:
         try:
-            formula_of(self.model, name)
+            self.model._formula_of(name)
         except ModelError:
             return False
         return True
@@ -102,7 +102,7 @@ class Runs(Result):
 def concentrations(runs: Runs, name: str, first: int = 0, consequence: str = "") -> Floats:
     """A species or observable from the time with index `first` on. Warns where it is not finite."""
     model, counts = runs.model, runs.counts[:, first:]
-    formula = formula_of(model, name)
+    formula = model._formula_of(name)
     if formula.is_Symbol and formula.name in model.initial:
         return counts[..., model.index(formula.name)] / runs.volume
     state = np.moveaxis(counts, -1, 0) / runs.volume

@@ -10,7 +10,7 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calox._errors import Floats, ModelError, check_integer, check_times, check_volume, unknown_name
+from calox._errors import Floats, ModelError, check_integer, check_times, check_volume
 from calox._machine import free_memory
 from calox._model import (
     Network,
@@ -18,6 +18,7 @@ from calox._model import (
     check_model,
     check_reactants,
     initial_counts,
+    lookup,
     require_events,
     scheduled_counts,
     stages,
@@ -100,8 +101,7 @@ def simulate(
     runs = check_integer("runs", runs, 1)
     seed = secrets.randbits(63) if seed is None else check_integer("seed", seed, 0, math.inf)
     workers = None if workers is None else check_integer("workers", workers, 1)
-    if not isinstance(method, str) or method not in _METHODS:
-        raise unknown_name("method", method, _METHODS)
+    method = lookup("method", method, _METHODS)
     if executor is not None and not isinstance(executor, Executor):
         raise ModelError(
             f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}; "

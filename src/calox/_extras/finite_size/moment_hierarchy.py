@@ -17,14 +17,7 @@ from numpy.typing import NDArray
 
 from calox._errors import Floats, ModelError
 from calox._lna import LinearNoise, finite_state
-from calox._model import (
-    Kinetics,
-    Network,
-    check_unscheduled,
-    observable_series,
-    rate_correction,
-    taylor,
-)
+from calox._model import Kinetics, Network, check_unscheduled, observable_series, taylor
 from calox._results import Result
 
 Complex = NDArray[np.complex128]
@@ -138,7 +131,7 @@ def expand(lna: LinearNoise) -> Hierarchy:
 
     rates, jacobian, hessians, third_derivatives = _rate_derivatives(lna)
     # A rate from `mass_action` has a 1/V term of its own.
-    corrections = Kinetics(lna.model, map(rate_correction, lna.model.reactions))
+    corrections = Kinetics(lna.model, (r._rate_correction() for r in lna.model.reactions))
     mass_action, mass_action_jacobian = taylor(corrections, finite_state(lna)[0], 1, [])
     # The 1/V term of each rate, averaged over the fluctuations.
     rate_shift = mass_action + np.tensordot(hessians, finite_state(lna)[1]) / 2

@@ -22,7 +22,7 @@ def check_propensities(solution: Solution) -> None:
         raise kinetics.bad_rate(reaction, counts / volume, where)
     raise ModelError(
         f"reaction {kinetics.model.reactions[reaction].label} would make a count negative {where}, "
-        f"where the counts are {kinetics.describe(counts.astype(float))}; its rate must be "
+        f"where the counts are {kinetics.describe(counts)}; its rate must be "
         "zero when there are too few molecules for it"
     )
 

@@ -5,15 +5,7 @@ import numpy as np
 from calox._errors import Floats, ModelError
 from calox._extras.master_equation.limiting_distribution import Indices
 from calox._mean_field import all_fixed_points, steps
-from calox._model import (
-    MAX_COUNT,
-    ONE_MOLECULE,
-    VOLUME_MEANS,
-    Kinetics,
-    Network,
-    characteristic_scales,
-    rate_on_counts,
-)
+from calox._model import MAX_COUNT, VOLUME_MEANS, Kinetics, Network, characteristic_scales
 
 _PATH_STEPS = 1500
 _HUGE_COUNT = 1e9  # the solver gives up on an explosion soon after
@@ -29,7 +21,7 @@ def bounded_trajectory(kinetics: Kinetics, volume: float, counts: Indices) -> tu
     times, path = _rough_path(kinetics, start)
     if path[-1].max() > huge and any(reaction.mass_action for reaction in model.reactions):
         # The mean field of 2 X -> 3 X explodes even from one molecule, which cannot react.
-        exact = [rate_on_counts(r).xreplace({ONE_MOLECULE: 1 / volume}) for r in model.reactions]
+        exact = [reaction._rate_on_counts(1 / volume) for reaction in model.reactions]
         times, path = _rough_path(Kinetics(model, exact), start)
     name, end = model.species[path[-1].argmax()], path[-1].max()
     halfway = np.interp(times[-1] / 2, times, np.maximum.accumulate(path.max(axis=1)))
@@ -38,7 +30,7 @@ def bounded_trajectory(kinetics: Kinetics, volume: float, counts: Indices) -> tu
     if is_far and (end > 1.1 * halfway or not _has_point_near(model, end)):
         raise ModelError(
             f"{name} grows without bound from the counts "
-            f"{kinetics.describe(counts.astype(float))}, so there is no stationary distribution"
+            f"{kinetics.describe(counts)}, so there is no stationary distribution"
         )
     if end * volume > MAX_COUNT:
         raise ModelError(

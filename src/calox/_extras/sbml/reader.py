@@ -16,7 +16,7 @@ from calox._extras.sbml.mathml import number
 from calox._extras.sbml.reversible_laws import KineticLaw
 from calox._extras.sbml.step_functions import TIME, UNSUPPORTED_TIME, is_exponential_in_time
 from calox._extras.sbml.symbol_table import SymbolTable
-from calox._model import CLOCK_REACTION, Network, Reaction, network_from_file
+from calox._model import CLOCK_REACTION, Network, Reaction
 
 
 def read_sbml(path: str | os.PathLike[str]) -> Network:
@@ -101,7 +101,7 @@ class _Reader:
             clock = symbols.new_name("time")
             values[TIME], initial[clock] = sp.Symbol(clock), 0.0
             reactions.append(Reaction({}, {clock: 1}, sp.S.One, CLOCK_REACTION))
-        network, ignored = network_from_file(
+        network, ignored = Network._from_file(
             reactions=[replace(r, rate=r.rate.xreplace(values)) for r in reactions],
             parameters=parameters,
             initial=initial,

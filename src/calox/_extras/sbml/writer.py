@@ -20,7 +20,6 @@ from calox._model import (
     Reaction,
     check_model,
     initial_counts,
-    reactant_monomial,
     scheduled_counts,
     unused_name,
 )
@@ -173,7 +172,7 @@ class _Writer:
         volume = f"<ci>{self.volume}</ci>"
         if not reaction.mass_action:
             return _apply("times", volume, self._formula(reaction.rate))
-        factors = [volume, self._formula(reaction.rate / reactant_monomial(reaction))]
+        factors = [volume, self._formula(reaction.rate / reaction._monomial())]
         for name, order in reaction.reactants.items():
             count = f"<ci>{self.ids[name]}</ci>"
             for taken in range(order):
