@@ -29,8 +29,6 @@ _MOST_SECONDS = 120.0
 _MOST_MEMORY = 8e9  # SuperLU counts its entries in 32 bits, so more would not help it
 _QUICK_SECONDS = 2.0  # for which LU is always preferred
 _SUSPECT_COUNT = 1e9  # molecules
-_ITERATION_LIMIT = 20  # times the usual number of iterations
-_ITERATION_LIMIT_IF_SLOW_IS_ALLOWED = 500
 
 
 class TooLarge(ModelError):
@@ -100,9 +98,9 @@ class Budget:
 
     memory: float
     seconds: float
-    solutions: float = (
-        5.0  # by iteration that lie ahead; in three dimensions the boundary moves far
-    )
+    iteration_limit: int  # in multiples of the usual number of iterations
+    # How many iterative solutions lie ahead. In three dimensions the boundary moves far.
+    solutions: float = 5.0
 
     def for_later_rounds(self) -> "Budget":
         """The budget for a further round, which is allowed more lest the earlier ones be wasted."""
@@ -144,14 +142,9 @@ class Budget:
         # Work that has begun may overrun somewhat, rather than be thrown away.
         can_factorise = size.lu_bytes <= self.memory and size.lu_seconds <= 2 * self.seconds
         if self.prefers_iteration(size) and not (can_factorise and size.lu_seconds < worth):
-            limit = (
-                _ITERATION_LIMIT
-                if math.isfinite(self.seconds)
-                else _ITERATION_LIMIT_IF_SLOW_IS_ALLOWED
-            )
             seconds = size.lu_seconds if can_factorise else self.seconds
             method = krylov_method(
-                min(limit * size.steps, seconds / size.step_seconds + size.steps)
+                min(self.iteration_limit * size.steps, seconds / size.step_seconds + size.steps)
             )
             try:
                 return run_interruptibly(lambda: job(method), bar, size.steps * size.step_seconds)
@@ -192,7 +185,9 @@ def make_budget(memory: float | None, allow_slow: bool) -> Budget:
         raise ModelError(f"memory must be a positive number of bytes, not {memory:g}")
     if not isinstance(allow_slow, bool | np.bool_):
         raise ModelError(f"allow_slow must be True or False, not {allow_slow!r}")
-    return Budget(memory, math.inf if allow_slow else _MOST_SECONDS)
+    if allow_slow:
+        return Budget(memory, math.inf, iteration_limit=500)
+    return Budget(memory, _MOST_SECONDS, iteration_limit=20)
 
 
 def _in_words(seconds: float) -> str:

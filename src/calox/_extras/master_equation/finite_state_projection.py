@@ -132,8 +132,8 @@ def converge_moments(solution: Solution) -> Solution:
 
 
 def _solve_within(problem: Problem, truncation: Truncation) -> Solution:
-    chain = build_chain(problem.kinetics, problem.volume, truncation)
-    size = lattice_size(chain.states, len(chain.states), truncation.reduction, truncation.changes)
+    chain = build_chain(truncation, problem.volume)
+    size = lattice_size(problem.kinetics, chain.states, len(chain.states))
     likely = chain.nearest(truncation.attractors)
     solve = partial(limiting_distribution, chain.jumps, chain.start, likely)
     worth = _SECONDS_WORTH_LU_FOR_WEIGHTS if len(likely) > 1 else 0.0

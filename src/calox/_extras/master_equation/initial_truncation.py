@@ -6,7 +6,6 @@ every fixed point and stable cycle that a search finds, and reaches zero if a sp
 """
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +33,7 @@ def initial_truncation(problem: Problem, start: Indices, obstacle: str = "") -> 
     portrait = _PhasePortrait(problem, start)
     limit_sets = portrait.fixed_points()
     near = [limit_set for limit_set in limit_sets if not portrait.distance(limit_set)]
-    problem.budget.require(portrait.truncation(near).size())  # before the slow search for cycles
+    portrait.truncation(near)  # to refuse early, before the slow search for cycles
 
     limit_sets = sorted([*limit_sets, *stable_cycles(portrait.model)], key=portrait.distance)
     warning = ""
@@ -43,7 +42,7 @@ def initial_truncation(problem: Problem, start: Indices, obstacle: str = "") -> 
             reason = f"With it, {obstacle}"
         elif limit_sets[-1].max() * problem.volume < MAX_COUNT:
             try:
-                return _affordable(problem, portrait.truncation(limit_sets), warning)
+                return portrait.truncation(limit_sets, warning)
             except TooLarge as refusal:
                 reason = f"To enclose it, {refusal}"
         else:
@@ -56,12 +55,7 @@ def initial_truncation(problem: Problem, start: Indices, obstacle: str = "") -> 
             and not portrait.is_stable(limit_sets[-1])
         ):
             limit_sets.pop()
-    return _affordable(problem, portrait.truncation(limit_sets), warning)
-
-
-def _affordable(problem: Problem, truncation: Truncation, warning: str) -> Truncation:
-    problem.budget.require(truncation.size())
-    return replace(truncation, warning=warning)
+    return portrait.truncation(limit_sets, warning)
 
 
 class _PhasePortrait:
@@ -73,11 +67,11 @@ class _PhasePortrait:
     def __init__(self, problem: Problem, start: Indices) -> None:
         kinetics, volume = problem.kinetics, problem.volume
         self.kinetics, self.volume, self.start = kinetics, volume, start
-        self.reduction = kinetics.reduction
+        self.budget = problem.budget
         self.deviations = np.sqrt(-2 * np.log(problem.tolerance))  # of a Gaussian tail
         self.times, self.path = bounded_trajectory(kinetics, volume, start)
         typical = np.maximum(self.path.max(axis=0), 1 / volume)
-        self.can_die_out = can_die_out(kinetics, self.reduction, start, typical)
+        self.can_die_out = can_die_out(kinetics, start, typical)
         rounded = zip(kinetics.model.species, start / volume, strict=True)
         self.model = kinetics.model.with_initial(**dict(rounded))
 
@@ -108,9 +102,9 @@ class _PhasePortrait:
             "is not the stationary distribution unless that state is rare."
         )
 
-    def truncation(self, limit_sets: list[Floats]) -> Truncation:
-        """Enclose the path and the limit sets, with room for their fluctuations."""
-        kinetics, reduction, volume = self.kinetics, self.reduction, self.volume
+    def truncation(self, limit_sets: list[Floats], warning: str = "") -> Truncation:
+        """Enclose the path and the limit sets, with room for their noise, or raise `TooLarge`."""
+        kinetics, reduction, volume = self.kinetics, self.kinetics.reduction, self.volume
         start, path = self.start, self.path
         points = [limit_set[0] for limit_set in limit_sets if len(limit_set) == 1]
         stable = list(filter(self.is_stable, limit_sets))
@@ -124,15 +118,18 @@ class _PhasePortrait:
         limits = self._poisson_limits(normals, visited)
         for x in (limit_set[0] for limit_set in stable if len(limit_set) == 1):
             limits = np.maximum(limits, self._lna_limits(normals, x))
-        changes = kinetics.stoichiometry
-        limits = np.ceil(limits + _SPARE_JUMPS * np.abs(normals @ changes).max(axis=1))
+        limits = np.ceil(
+            limits + _SPARE_JUMPS * np.abs(normals @ kinetics.stoichiometry).max(axis=1)
+        )
         if self.can_die_out:  # Reach down to zero, and up to what the survivors could inherit.
             limits[len(start) :] = 0
             for species in range(len(start)):
                 if (most := highest_count(reduction, start, species)) is not None:
                     limits[species] = most
         attractors = volume * np.array([limit_set[-1] for limit_set in stable or [path]])
-        return Truncation(normals, limits, start, reduction, changes, attractors)
+        truncation = Truncation(normals, limits, start, kinetics, attractors, warning)
+        self.budget.require(truncation.size())
+        return truncation
 
     def _poisson_limits(self, normals: Floats, counts: Floats) -> Floats:
         """Limits that hold all the `counts`, if each species has a variance equal to its count."""
@@ -144,7 +141,7 @@ class _PhasePortrait:
         """Limits that hold the LNA's Gaussian about the stable point `x`."""
         kinetics, volume = self.kinetics, self.volume
         diffusion = kinetics.diffusion(np.abs(kinetics.rates(x)))
-        covariance = stationary_covariance(self.reduction, kinetics.jacobian(x), diffusion)
+        covariance = stationary_covariance(kinetics.reduction, kinetics.jacobian(x), diffusion)
         variances = np.abs(((normals @ covariance) * normals).sum(axis=1))
         # The LNA diverges at a bifurcation, where the true distribution does not.
         widest = 2 * volume * np.abs(normals) @ x + 20

@@ -10,7 +10,6 @@ from scipy.sparse import csgraph
 from calox._errors import Floats, ModelError
 from calox._extras.master_equation.limiting_distribution import Indices, recurrent_classes
 from calox._extras.master_equation.truncation import Truncation
-from calox._model import Kinetics
 
 
 @dataclass(frozen=True)
@@ -31,21 +30,22 @@ class MarkovChain:
             self.states[keep], jumps, start, self.blocked[:, keep], self.invalid_reactions[keep]
         )
 
-    def nearest(self, points: Floats | Indices) -> Indices:
+    def nearest(self, points: Floats) -> Indices:
         """The state that is closest to each of some counts."""
         closest = [np.abs(self.states - point).sum(axis=1).argmin() for point in points]
         return np.array(closest, dtype=np.int64)
 
 
-def build_chain(kinetics: Kinetics, volume: float, truncation: Truncation) -> MarkovChain:
+def build_chain(truncation: Truncation, volume: float) -> MarkovChain:
     """Join the truncation's states by the model's reactions."""
+    kinetics = truncation.kinetics
     points, _ = truncation.states()
     states = np.rint(points[(np.abs(points - np.rint(points)) < 1e-4).all(axis=1)]).astype(np.int64)
     low, high = truncation.box()
     if np.prod(high - low + 1) > 2.0**62:
         raise ModelError(f"the {len(states):,} states have too many species to be indexed")
     strides = np.zeros(len(truncation.start), dtype=np.int64)
-    strides[truncation.reduction.independent] = np.cumprod([1, *(high - low + 1)[:0:-1]])[::-1]
+    strides[kinetics.reduction.independent] = np.cumprod([1, *(high - low + 1)[:0:-1]])[::-1]
     keys = (states - truncation.start) @ strides
 
     rates = kinetics.propensities(states.T, volume)
@@ -64,8 +64,7 @@ def build_chain(kinetics: Kinetics, volume: float, truncation: Truncation) -> Ma
     chain = MarkovChain(states, jumps, int(np.searchsorted(keys, 0)), blocked, invalid_reactions)
     # Some states cannot be reached, such as those of the other parity.
     reached = csgraph.breadth_first_order(jumps, chain.start, return_predecessors=False)
-    chain = chain.part(np.sort(reached))
-    return _without_spurious_classes(chain)
+    return _without_spurious_classes(chain.part(np.sort(reached)))
 
 
 def _without_spurious_classes(chain: MarkovChain) -> MarkovChain:

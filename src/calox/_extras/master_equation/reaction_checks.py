@@ -29,12 +29,10 @@ def check_propensities(solution: Solution) -> None:
 
 def time_in_each_state(solution: Solution) -> Floats:
     """Roughly how long an endless run spends in each state, for the check of its reactants."""
-    distribution, is_transient = solution.distribution, solution.distribution.is_transient
-    durations = np.where(
-        distribution.probabilities > _NEGLIGIBLE_PROBABILITY, distribution.probabilities / _TINY, 0
-    )
+    probabilities, occupancy, _, is_transient = solution.distribution
+    durations = np.where(probabilities > _NEGLIGIBLE_PROBABILITY, probabilities / _TINY, 0)
     # The transient lasts as long as it takes for one jump to lead out of it.
-    shares = np.maximum(distribution.occupancy[is_transient], _TINY)
+    shares = np.maximum(occupancy[is_transient], _TINY)
     exit_rates = solution.chain.jumps @ ~is_transient
     durations[is_transient] = shares / (shares @ exit_rates[is_transient])
     return durations

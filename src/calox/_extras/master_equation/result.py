@@ -12,11 +12,11 @@ from calox._extras.master_equation.limiting_distribution import Indices
 from calox._extras.master_equation.linear_solvers import Method
 from calox._extras.master_equation.spectrum import chain_spectrum
 from calox._extras.master_equation.truncation import lattice_size
-from calox._model import Network, drop_sinks, no_stationary_value, reduce
+from calox._model import Kinetics, Network, drop_sinks, no_stationary_value
 from calox._progress import progress_bar
 from calox._results import Result
 
-_STEPS_PER_ITERATION = 3  # of Lanczos's, in the time of one with a preconditioner
+_STEPS_PER_ITERATION = 3  # Lanczos steps that take as long as one preconditioned iteration
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +88,7 @@ class MasterEquation(Result):
         signal = self.states[:, self._index(species)].astype(float)
         kept = np.isfinite(self.mean)
         part = drop_sinks(self.model, np.array(self.model.species)[~kept].tolist())
-        size = lattice_size(self.states[:, kept], len(signal), reduce(part), part.stoichiometry)
+        size = lattice_size(Kinetics(part), self.states[:, kept], len(signal))
         budget = make_budget(None, allow_slow).for_later_rounds()
         if budget.cost(size)[1] > budget.seconds:
             raise ModelError(

@@ -15,8 +15,9 @@ from calox._model import Kinetics, Reduction
 _MOST_SPECIES = 14  # every set of them is tried
 
 
-def can_die_out(kinetics: Kinetics, reduction: Reduction, start: Indices, typical: Floats) -> bool:
+def can_die_out(kinetics: Kinetics, start: Indices, typical: Floats) -> bool:
     """Whether some species can all be absent, with no reaction left to bring one back."""
+    reduction = kinetics.reduction
     changing = np.flatnonzero(reduction.link.any(axis=1))
     if not 0 < len(changing) <= _MOST_SPECIES:
         return True  # the safe answer

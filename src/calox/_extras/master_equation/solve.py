@@ -1,5 +1,6 @@
 """The public entry: solve a truncation of the master equation, and report the result."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -97,9 +98,8 @@ def solve_master_equation(
     with progress_bar("master equation", 1, progress) as bar:
         problem = Problem(Kinetics(model), volume, tolerance, budget, bar)
         solution = _solve_with_bounded_species(problem, start)
-        if (
-            solution.truncation.warning and solution.chain.blocked.any()
-        ):  # or else nothing leads out
+        # If no jump is blocked, then nothing leads to what was left out.
+        if solution.truncation.warning and solution.chain.blocked.any():
             warn(solution.truncation.warning)
         solution = converge_moments(solution)
     part = solution.problem.kinetics.model
@@ -114,13 +114,13 @@ def _solve_with_bounded_species(whole: Problem, start: Indices) -> Solution:
     accumulating = _accumulating_species(whole.kinetics.model, solution) if sinks else set()
     if bounded := [name for name in sinks if name not in accumulating]:
         try:
-            return _solve_without(whole, start, tuple(accumulating.intersection(sinks)))
+            return _solve_without(whole, start, accumulating.intersection(sinks))
         except TooLarge as refusal:
             warn(f"{', '.join(bounded)} had to be left out. With that, {refusal}")
     return solution
 
 
-def _solve_without(whole: Problem, start: Indices, names: tuple[str, ...]) -> Solution:
+def _solve_without(whole: Problem, start: Indices, names: Collection[str]) -> Solution:
     model = whole.kinetics.model
     problem = replace(whole, kinetics=Kinetics(drop_sinks(model, names)))
     start = start[[name not in names for name in model.species]]

@@ -52,9 +52,8 @@ def chain_spectrum(
     if variance == 0:
         return power
     if iterations:
-        kept = np.flatnonzero(
-            probabilities > _NEGLIGIBLE
-        )  # Most states lie far out, and only slow it down.
+        # Most states lie far out in the tails, and only slow it down.
+        kept = np.flatnonzero(probabilities > _NEGLIGIBLE)
         jumps = jumps[kept][:, kept]
         loss = sparse.csr_array(sparse.diags_array(jumps.sum(axis=1)) - jumps)
         return float(variance) * _lanczos(

@@ -1,15 +1,13 @@
 """A truncation of the state space: the counts within a convex polytope."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from calox._errors import Floats
 from calox._extras.master_equation.cost import Size
 from calox._extras.master_equation.limiting_distribution import Indices
-from calox._model import Reduction
+from calox._model import Kinetics
 
 
 @dataclass(frozen=True)
@@ -22,23 +20,23 @@ class Truncation:
     normals: Floats
     limits: Floats
     start: Indices
-    reduction: Reduction
-    changes: Floats  # the stoichiometry
+    kinetics: Kinetics
     attractors: Floats  # counts at the stable fixed points, and on the stable cycles
-    warning: str = ""  # about a stable state that had to be left out
+    warning: str  # about any stable state that had to be left out
 
     def box(self) -> tuple[Floats, Floats]:
         """The least and greatest counts of the independent species."""
         upper, lower = self.limits[: 2 * len(self.start)].reshape(2, -1)
-        return np.maximum(-lower, 0)[self.reduction.independent], upper[self.reduction.independent]
+        kept = self.kinetics.reduction.independent
+        return np.maximum(-lower, 0)[kept], upper[kept]
 
     def states(self, most: float = np.inf) -> tuple[Floats, float]:
         """The states in lexical order, and their number; past `most`, an even sample of them."""
-        kept, link, size = self.reduction.independent, self.reduction.link, len(self.start)
+        reduction, size = self.kinetics.reduction, len(self.start)
         limits = self.limits.copy()
         limits[size : 2 * size] = np.minimum(limits[size : 2 * size], 0)
-        slopes, room = self.normals @ link, limits - self.normals @ self.start
-        low, high = self.box() - self.start[kept]
+        slopes, room = self.normals @ reduction.link, limits - self.normals @ self.start
+        low, high = self.box() - self.start[reduction.independent]
         least = np.minimum(slopes * low, slopes * high)
         points, weight = np.zeros((1, 0)), 1.0
         for k, slope in enumerate(slopes.T):
@@ -52,15 +50,15 @@ class Truncation:
             rows = np.searchsorted(ends, picks, side="right")
             points = np.column_stack([points[rows], last[rows] - (ends[rows] - 1 - picks)])
             weight *= stride
-        return self.start + points @ link.T, weight * len(points)
+        return self.start + points @ reduction.link.T, weight * len(points)
 
     def size(self) -> Size:
         """The measures that decide the cost, from a sample of the states."""
-        sample, count = self.states(most=5000)
-        return lattice_size(sample, count, self.reduction, self.changes)
+        return lattice_size(self.kinetics, *self.states(most=5000))
 
 
-def lattice_size(sample: NDArray[Any], count: float, reduction: Reduction, changes: Floats) -> Size:
+def lattice_size(kinetics: Kinetics, sample: Floats | Indices, count: float) -> Size:
     """The size of a lattice of `count` states, which reaches as far as their `sample`."""
-    kept = reduction.independent
-    return Size(count, np.ptp(sample[:, kept], axis=0) + 1.0, changes[kept], sample.max())
+    kept = kinetics.reduction.independent
+    extents = np.ptp(sample[:, kept], axis=0) + 1.0
+    return Size(count, extents, kinetics.stoichiometry[kept], sample.max())
