@@ -193,9 +193,10 @@ def _paths(
         if times is None:
             raise ModelError("the mean field of a model needs times")
         formulas = [source._formula_of(name) for name in names]
-        paths = observe(source, formulas, check_times(times), integrate(source, times).T)
+        times = check_times(times)
+        paths = observe(source, formulas, times, integrate(source, times).T)
         style = {"color": COLORS["mean_field"], "label": "mean field", "zorder": 2.5}
-        return check_times(times), list(paths), style
+        return times, list(paths), style
     if not isinstance(source, Runs):
         raise ModelError(f"source must be a Network or Runs, not a {type(source).__name__}")
     if (run := check_integer("run", run, 0)) >= len(source.counts):

@@ -83,8 +83,6 @@ def _as_totals(laws: list[sp.Expr]) -> list[sp.Expr]:
         for total in totals:
             weights, own = total.as_coefficients_dict(), law.as_coefficients_dict()
             if min(weights.values()) > 0:
-                law += (
-                    max(0, *(-own[symbol] / weight for symbol, weight in weights.items())) * total
-                )
+                law += max(0, *(-own[x] / weight for x, weight in weights.items())) * total
         totals.append(law)
     return totals

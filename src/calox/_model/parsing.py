@@ -99,8 +99,7 @@ def _parse_side(text: str) -> dict[str, sp.Rational]:
 def _exact(digits: str) -> sp.Rational:
     if len(digits) > 100:
         raise ModelError(f"the number {digits[:20]}... has more than 100 digits")
-    numerator, _, denominator = digits.partition("/")
-    return sp.Rational(numerator) / int(denominator or 1)
+    return sp.Rational(digits)
 
 
 def parse_rate(text: str, names: Iterable[str]) -> sp.Expr:

@@ -44,7 +44,7 @@ class Stage:
 
 def stages(model: "Network") -> Iterator[Stage]:
     """The stages in order. A change at time 0 is part of their models' initial state."""
-    schedule = {0.0: FrozenMap[str, float]({}), **model.schedule}
+    schedule = {0.0: {}, **model.schedule}
     ends = [*list(schedule)[1:], math.inf]
     initial = FrozenMap({name: schedule[0].get(name, x) for name, x in model.initial.items()})
     current = model._with(initial=initial, schedule=FrozenMap({}))

@@ -14,7 +14,8 @@ from calox._model import ROUNDING, if_nan, is_constant, rounding_scales
 
 INCREASING = {sp.exp: "np.exp", sp.log: "np.log", sp.tanh: "np.tanh"}
 PERIODIC = {sp.sin: "np.sin", sp.cos: "np.cos"}
-MIN_MAX = {sp.Min: "np.minimum", sp.Max: "np.maximum"}  # these, unlike min and max, keep NaN
+# These, unlike min and max, keep NaN.
+MIN_MAX = {sp.Min: "np.minimum({}, {})", sp.Max: "np.maximum({}, {})"}
 
 
 def constants_first(formula: sp.Expr) -> list[sp.Expr]:
@@ -54,10 +55,9 @@ class Assignments:
             return self.let(repr(float(formula)) if formula.is_real else "np.nan")
         if formula.is_Add:
             return self._sum(formula, [self.value(term) for term in constants_first(formula)])
-        if formula.is_Mul or (formula.is_Pow and formula.exp.is_negative):
-            factors = constants_first(formula) if formula.is_Mul else [formula]
+        if formula.is_Mul:
             above, below = [], []
-            for factor in factors:
+            for factor in constants_first(formula):
                 if factor.is_Pow and factor.exp.is_negative and not is_constant(factor):
                     below.append(self._power(self.value(factor.base), -factor.exp))
                 elif factor.is_Pow and factor.exp.is_negative:
@@ -72,7 +72,7 @@ class Assignments:
         if formula.func == if_nan:
             return self.let("select({0} == {0}, {0}, {1})".format(*operands))
         if formula.func in MIN_MAX:
-            return self.fold(MIN_MAX[formula.func] + "({}, {})", operands)
+            return self.fold(MIN_MAX[formula.func], operands)
         value = self.let(f"{(INCREASING | PERIODIC)[formula.func]}({operands[0]})")
         return self._zero_if_rounding(value, [self.value(s) for s in rounding_scales(formula)])
 

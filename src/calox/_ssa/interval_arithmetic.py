@@ -30,7 +30,7 @@ class IntervalAssignments(Assignments):
         if formula.is_Add:
             return self._sum(formula, list(lows)), self._sum(formula, list(highs))
         if formula.func in MIN_MAX:
-            template = MIN_MAX[formula.func] + "({}, {})"
+            template = MIN_MAX[formula.func]
             return self.fold(template, lows), self.fold(template, highs)
         if formula.func in INCREASING:
             name = INCREASING[formula.func]

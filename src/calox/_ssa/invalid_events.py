@@ -13,10 +13,10 @@ from calox._ssa.compiled.memory_layout import COUNTS, PREVIOUS_TIME, RUN, STAGE,
 
 def check_events(stages: list[Stage], volume: float, block: Block) -> None:
     """Raise `ModelError` if a run of the block has failed."""
-    if not block.failed_lanes().size:
+    if not (failed := block.failed_lanes()).size:
         return
     # Lanes are judged from the last, so an event in an earlier one may yet have been dropped.
-    lane = block.work[block.failed_lanes()[-1] :]
+    lane = block.work[failed[-1] :]
     model, run = stages[int(lane[STAGE])].model, block.runs[int(lane[RUN])]
     after, before = lane[COUNTS::STRIDE].reshape(2, -1)
     kinetics = Kinetics(model)

@@ -52,8 +52,6 @@ def _cheapest_event(model: Network, side_by_side: int) -> tuple[float, str]:
 
 def _extreme_stages(stages: list[Stage]) -> list[Network]:
     """The models of the few stages in which a schedule goes furthest from its start."""
-    if len(stages) == 1:
-        return []
     first = stages[0].model
     values = np.array(
         [[*stage.model.parameters.values(), *stage.reset(initial_state(first))] for stage in stages]
@@ -81,9 +79,9 @@ def _events_per_leap(model: Network) -> float:
 
 
 def _events_per_leap_at(kinetics: Kinetics, x: Floats) -> float:
-    """A box for a time τ gives maybe events the rate κτ, so a step lasts about 1 / √κ."""
-    rates = np.abs(np.nan_to_num(kinetics.rates(x), posinf=0.0, neginf=0.0))
-    slopes = np.abs(np.nan_to_num(kinetics.derivatives(x), posinf=0.0, neginf=0.0))
+    """Propensity bounds that hold for a time τ lie κτ apart, so a step lasts about 1 / √κ."""
+    rates = np.nan_to_num(np.abs(kinetics.rates(x)), posinf=0.0)
+    slopes = np.nan_to_num(np.abs(kinetics.derivatives(x)), posinf=0.0)
     with np.errstate(all="ignore"):
         kappa = slopes.sum(axis=0) @ np.abs(kinetics.stoichiometry) @ rates
         return float(np.nan_to_num(rates.sum() / (2 * np.sqrt(kappa)), posinf=1e100))

@@ -49,7 +49,7 @@ class Runs(Result):
     events: NDArray[np.int64]
     seed: int
     method: str
-    stopped: Floats = None  # type: ignore[assignment]  # none was, unless it is given
+    stopped: Floats = None  # type: ignore[assignment]  # None means that no run stopped
 
     def __post_init__(self) -> None:
         if self.stopped is None:
@@ -61,7 +61,7 @@ class Runs(Result):
         self.__post_init__()
 
     def __getitem__(self, name: str) -> Floats:
-        return concentrations(self, name)
+        return self._concentrations(name)
 
     def __contains__(self, name: object) -> bool:
         try:
@@ -98,23 +98,22 @@ class Runs(Result):
             attrs={"volume": self.volume, "seed": seed, "method": self.method},
         )
 
-
-def concentrations(runs: Runs, name: str, first: int = 0, consequence: str = "") -> Floats:
-    """A species or observable from the time with index `first` on. Warns where it is not finite."""
-    model, counts = runs.model, runs.counts[:, first:]
-    formula = model._formula_of(name)
-    if formula.is_Symbol and formula.name in model.initial:
-        return counts[..., model.index(formula.name)] / runs.volume
-    state = np.moveaxis(counts, -1, 0) / runs.volume
-    values = np.asarray(observe(model, [formula], runs.times[first:], state)[0])
-    if (faulty := ~np.isfinite(values)).any():
-        run, time = np.unravel_index(faulty.argmax(), faulty.shape)
-        read, when = sorted(formula.free_symbols, key=str), runs.times[[first + time]]
-        causes = observe(model, read, when, state[:, run, [time]])[:, 0]
-        warn(
-            f"the observable {name!r} is not finite at {faulty.sum()} of {faulty.size} points"
-            f"{consequence}. The first is in run {run} at t = {when[0]:g}, where "
-            f"{formula} is {values[run, time]} because "
-            + ", ".join(f"{symbol} = {cause:g}" for symbol, cause in zip(read, causes, strict=True))
-        )
-    return values
+    def _concentrations(self, name: str, first: int = 0, consequence: str = "") -> Floats:
+        """A species or observable from the time with index `first` on. Warns if not finite."""
+        model, counts = self.model, self.counts[:, first:]
+        formula = model._formula_of(name)
+        if formula.is_Symbol and formula.name in model.initial:
+            return counts[..., model.index(formula.name)] / self.volume
+        state = np.moveaxis(counts, -1, 0) / self.volume
+        values = np.asarray(observe(model, [formula], self.times[first:], state)[0])
+        if (faulty := ~np.isfinite(values)).any():
+            run, time = np.unravel_index(faulty.argmax(), faulty.shape)
+            read, when = sorted(formula.free_symbols, key=str), self.times[[first + time]]
+            causes = observe(model, read, when, state[:, run, [time]])[:, 0]
+            warn(
+                f"the observable {name!r} is not finite at {faulty.sum()} of {faulty.size} points"
+                f"{consequence}. The first is in run {run} at t = {when[0]:g}, where "
+                f"{formula} is {values[run, time]} because "
+                + ", ".join(f"{x} = {cause:g}" for x, cause in zip(read, causes, strict=True))
+            )
+        return values

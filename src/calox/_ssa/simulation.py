@@ -149,9 +149,8 @@ def _in_counts(model: Network, volume: float, duration: float) -> tuple[Ints, Fl
     start = initial_counts(model.with_initial(**dict.fromkeys(at_once, 0)), volume, duration)
     for name, count in at_once.items():
         start[model.index(name)] = count
-    schedule = np.full((len(resets) + 1, 1 + len(start)), -1.0)
-    schedule[:, 0] = [*resets, np.inf]
-    for row, counts in zip(schedule, resets.values(), strict=False):
-        for name, count in counts.items():
-            row[1 + model.index(name)] = count
-    return start, schedule
+    resets[np.inf] = {}  # the last stage never ends
+    schedule = [
+        [time, *(counts.get(name, -1) for name in model.initial)] for time, counts in resets.items()
+    ]
+    return start, np.array(schedule)

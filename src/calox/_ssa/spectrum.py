@@ -11,7 +11,7 @@ from calox._errors import Floats, ModelError, check_number, check_type, warn
 from calox._model import align_times
 from calox._results import Result
 from calox._ssa.burn_in import burn_in_length, is_still_relaxing
-from calox._ssa.runs import Runs, concentrations
+from calox._ssa.runs import Runs
 
 _FEWEST_SAMPLES = 16
 # Of the interval. It moves at most 0.25% of the power at any frequency below `reliable_omega`.
@@ -116,7 +116,7 @@ def estimate_spectrum(
             f"record, {times[-1] - times[0]:g}, not {segment:g}"
         )
 
-    signal = concentrations(runs, species, first, ", so neither is its spectrum")
+    signal = runs._concentrations(species, first, ", so neither is its spectrum")
     _warn_of_schedule_or_stop(runs, times)
     with np.errstate(invalid="ignore", over="ignore"):  # our own warnings name the cause
         omega, powers = _periodograms(signal, interval, length)

@@ -70,7 +70,7 @@ class FiniteSize(Result):
             return power  # finite_size has warned already
         error = species_error(self.lna, self._hierarchy, species) / self.volume
         if error > CORRECTABLE_ERROR:
-            warn(_too_large(f"the spectrum of {species}", error, self.volume))
+            _warn_of_error(f"the spectrum of {species}", error, self.volume)
         elif np.any(power < -1e-9 * np.abs(power).max(initial=0)):
             warn(
                 f"at volume {self.volume:g} the 1/V term makes the spectrum of {species} negative "
@@ -122,8 +122,7 @@ def finite_size(model: Network, volume: float) -> FiniteSize:
     mean_shift, covariance_shift = (mask_sinks(model, shift) for shift in shifts)
     relative = moment_error(lna, *shifts) / volume
     if check_scale(model, volume):
-        for message in _warnings(lna, relative, volume):
-            warn(message)
+        _warn_if_unreliable(lna, relative, volume)
     mean = lna.fixed_point + mean_shift / volume
     covariance = lna.covariance + covariance_shift / volume
     return FiniteSize(
@@ -131,25 +130,25 @@ def finite_size(model: Network, volume: float) -> FiniteSize:
     )
 
 
-def _warnings(lna: LinearNoise, relative: float, volume: float) -> Iterator[str]:
+def _warn_if_unreliable(lna: LinearNoise, relative: float, volume: float) -> None:
     if relative > CORRECTABLE_ERROR:
-        yield _too_large("a mean or a variance", relative, volume)
+        _warn_of_error("a mean or a variance", relative, volume)
     elif (needed := threshold_volume(lna, volume)) > volume:
         distance = DEVIATIONS * np.sqrt(volume / needed)
-        yield (
+        warn(
             f"at volume {volume:g} a fluctuation of {distance:.1f} standard deviations carries the "
             "mean field far from its fixed point, as in a spike or a switch, which an expansion in "
             f"1/V cannot see; that is out of reach from volume {needed:.2g}. {_REMEDY}"
         )
     for label in _corners_in_reach(lna, volume):
-        yield (
+        warn(
             f"at volume {volume:g} fluctuations reach a corner in the rate of reaction {label}, "
             f"which an expansion in 1/V cannot see. {_REMEDY}"
         )
 
 
-def _too_large(what: str, error: float, volume: float) -> str:
-    return (
+def _warn_of_error(what: str, error: float, volume: float) -> None:
+    warn(
         f"at volume {volume:g} the 1/V term changes {what} by {error:.0%}, which is too large to "
         f"trust; it falls to {CORRECTABLE_ERROR:.0%} at volume "
         f"{volume * error / CORRECTABLE_ERROR:.2g}. {_REMEDY}"

@@ -34,9 +34,10 @@ def excitability_threshold(lna: LinearNoise, largest: float) -> float:
             inner = outer / np.sqrt(2)
             for _ in range(_BISECTIONS):
                 middle = np.sqrt(inner * outer)
-                inner, outer = (
-                    (inner, middle) if ellipses.is_above_threshold(middle) else (middle, outer)
-                )
+                if ellipses.is_above_threshold(middle):
+                    outer = middle
+                else:
+                    inner = middle
             return float(outer) if outer <= largest else np.inf
     return np.inf
 

@@ -20,11 +20,7 @@ _NEGLIGIBLE = 1e-16
 
 
 def chain_spectrum(
-    jumps: sparse.csr_array,
-    probabilities: Floats,
-    signal: Floats,
-    omega: Floats,
-    iterations: int = 0,
+    jumps: sparse.csr_array, probabilities: Floats, signal: Floats, omega: Floats, iterations: int
 ) -> Floats:
     """Evaluate P(ω) = 2 Re ⟨f, (iω − Q)⁻¹ f⟩ for the signal f and the generator Q.
 

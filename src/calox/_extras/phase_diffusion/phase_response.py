@@ -13,6 +13,10 @@ from calox._model import Kinetics
 
 _STRIDE = POINTS_PER_STEP // 3  # points of the cycle in one step of the adjoint equation
 _DRIFT = 0.01  # Q · F is constant, so its drift measures our error; more than this is refused
+_TOO_SENSITIVE = (
+    f"the phase response of this cycle cannot be computed to {_DRIFT:.0%}. Its fastest stage "
+    "may be too brief beside its period, or a rate may have an infinite slope. Use simulate"
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ def linearise(kinetics: Kinetics, cycle: LimitCycle) -> LinearisedCycle:
     velocities = kinetics.velocity(states)[:, kept]
     gain = (response * velocities).sum(axis=1)
     if not np.abs(gain / np.median(gain) - 1).max() < _DRIFT:
-        raise _too_sensitive()
+        raise ModelError(_TOO_SENSITIVE)
     return LinearisedCycle(times, states, velocities, response / np.median(gain), steps)
 
 
@@ -57,11 +61,11 @@ def _periodic_mode(steps: Floats) -> Floats:
     """The Q that one period leaves alone. Every other Floquet multiplier must be below 1."""
     monodromy = functools.reduce(lambda earlier, later: later @ earlier, steps)
     if not np.isfinite(monodromy).all():
-        raise _too_sensitive()
+        raise ModelError(_TOO_SENSITIVE)
     multipliers, vectors = np.linalg.eig(monodromy.T)
     along = np.abs(multipliers - 1).argmin()
     if (error := abs(multipliers[along] - 1)) > _DRIFT:
-        raise _too_sensitive()
+        raise ModelError(_TOO_SENSITIVE)
     largest = np.abs(np.delete(multipliers, along)).max()
     if largest > 1 - max(NEUTRAL, 10 * error):
         raise ModelError(
@@ -71,10 +75,3 @@ def _periodic_mode(steps: Floats) -> Floats:
             "Hold such a species constant, or use linear_noise_path or simulate"
         )
     return np.asarray(vectors[:, along].real)
-
-
-def _too_sensitive() -> ModelError:
-    return ModelError(
-        f"the phase response of this cycle cannot be computed to {_DRIFT:.0%}. Its fastest stage "
-        "may be too brief beside its period, or a rate may have an infinite slope. Use simulate"
-    )

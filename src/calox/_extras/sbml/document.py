@@ -13,14 +13,9 @@ from calox._model import MAX_REACTIONS, MAX_SPECIES
 _HARMLESS = {10307, 10308, 10309, 10311}
 
 
-def import_libsbml() -> Any:
-    """Return the libSBML module, or name the extra that provides it."""
-    return require_extra("libsbml", "sbml")
-
-
 def load(path: Path) -> Any:
     """Return the libSBML document at `path`, which owns the memory of all its elements."""
-    libsbml = import_libsbml()
+    libsbml = require_extra("libsbml", "sbml")
     text = filter_xml(read_text(path))
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     if document.getLevel() == 1:

@@ -11,8 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from calox._errors import ModelError, within
-from calox._extras.sbml.document import import_libsbml
+from calox._errors import ModelError, require_extra, within
 from calox._extras.sbml.step_functions import TIME, StepFunction, StepTable, guard_piece
 from calox._extras.sbml.xml_filter import MAX_TERMS
 
@@ -240,7 +239,7 @@ class Converter:
 def _node_kinds() -> dict[int, str]:
     return {
         code: re.sub("^AST_(FUNCTION_|RELATIONAL_|LOGICAL_)?", "", name)
-        for name, code in vars(import_libsbml()).items()
+        for name, code in vars(require_extra("libsbml", "sbml")).items()
         if name.startswith("AST_") and isinstance(code, int)
     }
 

@@ -85,12 +85,11 @@ class StepTable:
 
     def apply(self, function: Callable[..., float], arguments: Sequence[sp.Expr]) -> sp.Expr | None:
         """A function of constants and steps, as a number or a symbol; else ``None``."""
-        parts = [self.function_of(argument) for argument in arguments]
-        if None in parts:
+        parts = list(filter(None, map(self.function_of, arguments)))
+        if len(parts) < len(arguments):
             return None
-        known = [part for part in parts if part]
-        moments = _all_moments(known)
-        values = [float(function(*(part.at(moment) for part in known))) for moment in moments]
+        moments = _all_moments(parts)
+        values = [float(function(*(part.at(moment) for part in parts))) for moment in moments]
         return self.symbol(StepFunction(moments, values))
 
     def comparable(self, values: Sequence[sp.Expr]) -> Sequence[sp.Expr]:

@@ -138,11 +138,8 @@ class SymbolTable:
         return value
 
     def _resolve(self, identifier: str, start: bool) -> Formula:
-        element, kind, name = (
-            self.elements[identifier],
-            self.kind(identifier),
-            self.name(identifier),
-        )
+        element = self.elements[identifier]
+        kind, name = self.kind(identifier), self.name(identifier)
         if identifier in self.rules:
             return self._convert(self.rules[identifier], start)
         if kind == "species" and not start:
