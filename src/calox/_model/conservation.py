@@ -59,8 +59,7 @@ def find_reduction(
     reactions: tuple[Reaction, ...], species: tuple[str, ...], zeros: frozenset[str]
 ) -> Reduction:
     """The conservation laws of the reactions that go on when the parameters in `zeros` are 0."""
-    off = {sp.Symbol(name): sp.S.Zero for name in zeros}
-    changes = [r.change for r in reactions if not r.rate.xreplace(off).is_zero] or [{}]
+    changes = [r.change for r in reactions if not r._rate_without(zeros).is_zero] or [{}]
     rows = sp.Matrix([[change.get(name, 0) for name in species] for change in changes])
     echelon, pivots = rows.rref()
     link = echelon[: len(pivots), :].T
@@ -84,8 +83,6 @@ def _as_totals(laws: list[sp.Expr]) -> list[sp.Expr]:
         for total in totals:
             weights, own = total.as_coefficients_dict(), law.as_coefficients_dict()
             if min(weights.values()) > 0:
-                law += (
-                    max(0, *(-own[symbol] / weight for symbol, weight in weights.items())) * total
-                )
+                law += max(0, *(-own[x] / weight for x, weight in weights.items())) * total
         totals.append(law)
     return totals

@@ -2,15 +2,8 @@
 
 import sympy as sp
 
-from calox._model import is_constant, never_negative
-from calox._ssa.expressions import (
-    INCREASING,
-    MIN_MAX,
-    PERIODIC,
-    Assignments,
-    constants_first,
-    if_nan,
-)
+from calox._model import if_nan, is_constant, never_negative
+from calox._ssa.expressions import INCREASING, MIN_MAX, PERIODIC, Assignments, constants_first
 
 Interval = tuple[str, str]
 
@@ -37,7 +30,7 @@ class IntervalAssignments(Assignments):
         if formula.is_Add:
             return self._sum(formula, list(lows)), self._sum(formula, list(highs))
         if formula.func in MIN_MAX:
-            template = MIN_MAX[formula.func] + "({}, {})"
+            template = MIN_MAX[formula.func]
             return self.fold(template, lows), self.fold(template, highs)
         if formula.func in INCREASING:
             name = INCREASING[formula.func]

@@ -10,7 +10,7 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calox._errors import Floats, ModelError, check_integer, check_times, check_volume, unknown_name
+from calox._errors import Floats, ModelError, check_integer, check_times, check_volume
 from calox._machine import free_memory
 from calox._model import (
     Network,
@@ -18,6 +18,7 @@ from calox._model import (
     check_model,
     check_reactants,
     initial_counts,
+    lookup,
     require_events,
     scheduled_counts,
     stages,
@@ -100,8 +101,7 @@ def simulate(
     runs = check_integer("runs", runs, 1)
     seed = secrets.randbits(63) if seed is None else check_integer("seed", seed, 0, math.inf)
     workers = None if workers is None else check_integer("workers", workers, 1)
-    if not isinstance(method, str) or method not in _METHODS:
-        raise unknown_name("method", method, _METHODS)
+    method = lookup("method", method, _METHODS)
     if executor is not None and not isinstance(executor, Executor):
         raise ModelError(
             f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}; "
@@ -149,9 +149,8 @@ def _in_counts(model: Network, volume: float, duration: float) -> tuple[Ints, Fl
     start = initial_counts(model.with_initial(**dict.fromkeys(at_once, 0)), volume, duration)
     for name, count in at_once.items():
         start[model.index(name)] = count
-    schedule = np.full((len(resets) + 1, 1 + len(start)), -1.0)
-    schedule[:, 0] = [*resets, np.inf]
-    for row, counts in zip(schedule, resets.values(), strict=False):
-        for name, count in counts.items():
-            row[1 + model.index(name)] = count
-    return start, schedule
+    resets[np.inf] = {}  # the last stage never ends
+    schedule = [
+        [time, *(counts.get(name, -1) for name in model.initial)] for time, counts in resets.items()
+    ]
+    return start, np.array(schedule)

@@ -20,11 +20,7 @@ _NEGLIGIBLE = 1e-16
 
 
 def chain_spectrum(
-    jumps: sparse.csr_array,
-    probabilities: Floats,
-    signal: Floats,
-    omega: Floats,
-    iterations: int = 0,
+    jumps: sparse.csr_array, probabilities: Floats, signal: Floats, omega: Floats, iterations: int
 ) -> Floats:
     """Evaluate P(ω) = 2 Re ⟨f, (iω − Q)⁻¹ f⟩ for the signal f and the generator Q.
 
@@ -52,9 +48,8 @@ def chain_spectrum(
     if variance == 0:
         return power
     if iterations:
-        kept = np.flatnonzero(
-            probabilities > _NEGLIGIBLE
-        )  # Most states lie far out, and only slow it down.
+        # Most states lie far out in the tails, and only slow it down.
+        kept = np.flatnonzero(probabilities > _NEGLIGIBLE)
         jumps = jumps[kept][:, kept]
         loss = sparse.csr_array(sparse.diags_array(jumps.sum(axis=1)) - jumps)
         return float(variance) * _lanczos(
