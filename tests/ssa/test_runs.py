@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import calox
 from calox import ModelError, ModelWarning, Network
-from calox._ssa import blocks, parallel
+from calox._ssa import parallel, run_blocks
 from tests.networks import birth_death, large_network, ring, star, vilar
 from tests.ssa.laws import ALPHA, has_mean
 from tests.ssa.simulators import METHODS, every_method
@@ -55,7 +55,7 @@ def test_a_run_is_the_same_alone_among_many_or_cut_into_slices(method, monkeypat
         return calox.simulate(calox.goldbeter(), [0.1, 0.2], 3000, runs=runs, seed=3, method=method)
 
     alone, many = simulate(1), simulate(150)
-    monkeypatch.setattr(blocks, "_OPERATIONS_PER_CALL", 1_000_000)
+    monkeypatch.setattr(run_blocks, "_OPERATIONS_PER_CALL", 1_000_000)
     monkeypatch.setattr(parallel, "_THREAD_SECONDS", 0)
     sliced = simulate(20)
     for few in (alone, sliced):

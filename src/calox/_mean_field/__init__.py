@@ -2,7 +2,7 @@
 
 Start with `time_course`, `fixed_point`, `limit_cycle` and `hopf`. They stand on a few methods:
 `integration` by LSODA, following a trajectory to its `attractor`, `newton` for a point and
-`shooting` for a cycle, with `stability` and `floquet` to judge them. `multistability` searches for
+`shooting` for a cycle, with `stability` and `floquet` to judge them. `multistart` searches for
 other points by `pseudo_transient` continuation, and `continuation` follows them in a parameter.
 """
 
@@ -12,7 +12,7 @@ from calox._mean_field.floquet import NEUTRAL, propagators
 from calox._mean_field.hopf import hopf_points
 from calox._mean_field.integration import solve, steps
 from calox._mean_field.limit_cycle import POINTS_PER_STEP, LimitCycle, limit_cycle
-from calox._mean_field.multistability import (
+from calox._mean_field.multistart import (
     all_fixed_points,
     fixed_points,
     other_stable_points,

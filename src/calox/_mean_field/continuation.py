@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from calox._errors import Floats, ModelError
 from calox._mean_field.fixed_point import point_reached
-from calox._mean_field.multistability import all_fixed_points, is_among
+from calox._mean_field.multistart import all_fixed_points, is_among
 from calox._mean_field.newton import newton
 from calox._mean_field.stability import eigenvalues, real_parts
 from calox._model import Kinetics, Network, drop_sinks, reduce

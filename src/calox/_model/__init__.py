@@ -1,17 +1,22 @@
 """What is a model? Reactions with SymPy rates, from which every method is derived.
 
 Start with `network`, and see `goldbeter` for the paper's model. `parsing` reads each `reaction`.
-`kinetics` evaluates the rates, by way of `indexing` and `numpy_functions`; `rescaling` and
+`kinetics` evaluates the rates, by way of `numbered_symbols` and `numpy_functions`; `rescaling` and
 `removable_singularities` keep that within floating point. `conservation` finds the conserved sums,
 `sink_species` those that can be set aside, and `characteristic_scales` the concentrations that
-matter. `counts`, `propensities`, `insufficient_reactants` and `rounding` hold what it takes to read
-a model as whole molecules. `schedule` checks the changes that an experiment makes, and cuts time
-into stages at them.
+matter. `molecule_counts`, `propensities`, `insufficient_reactants` and `cancellation` hold what it
+takes to read a model as whole molecules. `schedule` checks the changes that an experiment makes,
+and cuts time into stages at them.
 """
 
+from calox._model.cancellation import ROUNDING, never_negative, rounding_scales
 from calox._model.characteristic_scales import characteristic_scales
 from calox._model.conservation import Reduction
-from calox._model.counts import (
+from calox._model.goldbeter import goldbeter
+from calox._model.insufficient_reactants import Visits, check_reactants, required_counts
+from calox._model.kinetics import Kinetics
+from calox._model.latex import latex
+from calox._model.molecule_counts import (
     CLOCK_REACTION,
     MAX_COUNT,
     VOLUME_MEANS,
@@ -20,11 +25,6 @@ from calox._model.counts import (
     require_events,
     scheduled_counts,
 )
-from calox._model.goldbeter import goldbeter
-from calox._model.indexing import DILUTION, Formulas, is_constant
-from calox._model.insufficient_reactants import Visits, check_reactants, required_counts
-from calox._model.kinetics import Kinetics
-from calox._model.latex import latex
 from calox._model.network import (
     MAX_REACTIONS,
     MAX_SPECIES,
@@ -34,12 +34,12 @@ from calox._model.network import (
     initial_state,
     reduce,
 )
+from calox._model.numbered_symbols import DILUTION, Formulas, is_constant
 from calox._model.numpy_functions import FLOAT_ERRORS
 from calox._model.observables import observable_series, observe, stationary_formula, taylor
 from calox._model.parsing import NAME, lookup, parse_rate, unused_name
 from calox._model.propensities import if_nan, indexed_propensities
 from calox._model.reaction import Reaction, mass_action
-from calox._model.rounding import ROUNDING, never_negative, rounding_scales
 from calox._model.schedule import Stage, align_times, stages
 from calox._model.sink_species import (
     accumulating_sinks,

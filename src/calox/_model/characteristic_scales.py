@@ -12,8 +12,8 @@ import numpy as np
 import sympy as sp
 
 from calox._errors import Floats
-from calox._model.indexing import DILUTION, indexed, is_constant
 from calox._model.network import Network
+from calox._model.numbered_symbols import DILUTION, indexed, is_constant
 
 _DECADES = np.arange(-60, 60.1, 0.25)  # the logarithms of the concentrations that are tried
 

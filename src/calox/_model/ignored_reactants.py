@@ -6,9 +6,9 @@ goes on at the same speed when its reactants are gone.
 
 import sympy as sp
 
+from calox._model.cancellation import never_negative
 from calox._model.conservation import find_reduction
 from calox._model.reaction import Reaction
-from calox._model.rounding import never_negative
 
 _MOST_NAMED = 3
 

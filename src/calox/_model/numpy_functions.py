@@ -15,11 +15,11 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from calox._errors import Floats
-from calox._model.indexing import DILUTION, Formulas, indexed
+from calox._model.cancellation import mark_cancellations, zero_if_rounding
 from calox._model.network import Network
+from calox._model.numbered_symbols import DILUTION, Formulas, indexed
 from calox._model.removable_singularities import remove_singularities
 from calox._model.rescaling import Scaled, in_working_unit
-from calox._model.rounding import mark_cancellations, zero_if_rounding
 
 Function = Callable[..., Sequence[Any]]
 

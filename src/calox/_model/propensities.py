@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 
 from calox._errors import Floats
-from calox._model.indexing import Formulas, indexed
 from calox._model.network import Network
+from calox._model.numbered_symbols import Formulas, indexed
 from calox._model.removable_singularities import has_pole, remove_singularities
 from calox._model.rescaling import in_working_unit
 

@@ -8,8 +8,8 @@ import functools
 
 import sympy as sp
 
-from calox._model.indexing import is_constant
-from calox._model.rounding import never_negative
+from calox._model.cancellation import never_negative
+from calox._model.numbered_symbols import is_constant
 
 
 @functools.lru_cache(maxsize=4096)

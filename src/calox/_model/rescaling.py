@@ -14,8 +14,8 @@ import sympy as sp
 
 from calox._errors import Floats
 from calox._model.characteristic_scales import Sizes, constant_value, decades_of
-from calox._model.indexing import DILUTION, Formulas, is_constant
 from calox._model.network import Network
+from calox._model.numbered_symbols import DILUTION, Formulas, is_constant
 
 _SAFE_DECADES = 30  # a third derivative multiplies such a power by itself several times
 _LEEWAY = 6  # the decades by which the unit may lie beyond the initial concentrations

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from calox._errors import Floats, ModelError
 from calox._mean_field import steps
 from calox._model import MAX_COUNT, VOLUME_MEANS, Kinetics, Stage
-from calox._ssa.blocks import Block, Job
 from calox._ssa.compiled.memory_layout import COUNTS, STAGE, STRIDE, TIME
+from calox._ssa.run_blocks import Block, Job
 from calox._ssa.stopping import is_stopped
 
 _MANY = 1e5  # from here on the mean field says where a species is heading

@@ -1,7 +1,7 @@
 """Rate expressions as straight-line code, with common subexpression elimination.
 
-Formulas come from `calox._model.indexing`, so every symbol is x<i>, p<i> or the dilution 1/V, and
-is not negative.
+Formulas come from `calox._model.numbered_symbols`, so every symbol is x<i>, p<i> or the dilution
+1/V, and is not negative.
 """
 
 import functools

@@ -7,8 +7,8 @@ import numpy as np
 
 from calox._errors import ModelError
 from calox._model import Kinetics, Stage
-from calox._ssa.blocks import Block
 from calox._ssa.compiled.memory_layout import COUNTS, PREVIOUS_TIME, RUN, STAGE, STRIDE, TIME
+from calox._ssa.run_blocks import Block
 
 
 def check_events(stages: list[Stage], volume: float, block: Block) -> None:

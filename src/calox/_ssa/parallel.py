@@ -14,8 +14,8 @@ import numpy as np
 from calox._errors import Floats
 from calox._machine import usable_cores
 from calox._progress import progress_bar
-from calox._ssa.blocks import Block, Job, advance, advance_remotely, new_block
 from calox._ssa.compiled.memory_layout import FINAL_EVENTS, FINAL_STOPPED, LANES, TIME, VECTOR, Ints
+from calox._ssa.run_blocks import Block, Job, advance, advance_remotely, new_block
 
 _THREAD_SECONDS = 0.1
 _REMOTE_SECONDS = 0.5

@@ -23,16 +23,16 @@ from calox._model import (
     scheduled_counts,
     stages,
 )
-from calox._ssa.blocks import Job
 from calox._ssa.code_generation import generate_code
 from calox._ssa.compiled.memory_layout import Ints, Plan
 from calox._ssa.explosion import ExplosionCheck
 from calox._ssa.invalid_events import check_events
+from calox._ssa.low_count_states import visited_states
 from calox._ssa.method_selection import choose_method
 from calox._ssa.parallel import run_all
+from calox._ssa.run_blocks import Job
 from calox._ssa.runs import Runs
 from calox._ssa.stopping import is_stopped, stopping_limits
-from calox._ssa.visited_states import visited_states
 
 _METHODS = ("auto", "direct", "leap", "sparse")
 

@@ -5,7 +5,7 @@ attractors of the mean field (`limit_cycle_search`, `siphons`, `unbounded_growth
 `finite_state_projection` expands that `truncation` until its boundary holds next to no probability.
 Its states form a `markov_chain`, with a `limiting_distribution` (see also `metastable`) and a
 `spectrum`. `cost` chooses one of the `linear_solvers`, which runs in a `worker_thread`.
-`reaction_checks` looks at the reactions in the states that were reached.
+`propensity_checks` looks at the rates in the states that were reached.
 """
 
 from calox._extras.master_equation.result import MasterEquation

@@ -16,7 +16,7 @@ from calox._extras.master_equation.finite_state_projection import (
 from calox._extras.master_equation.initial_truncation import initial_truncation
 from calox._extras.master_equation.limiting_distribution import Indices
 from calox._extras.master_equation.linear_solvers import SolverFailure
-from calox._extras.master_equation.reaction_checks import check_propensities, time_in_each_state
+from calox._extras.master_equation.propensity_checks import check_propensities, time_in_each_state
 from calox._extras.master_equation.result import MasterEquation
 from calox._extras.master_equation.unbounded_growth import bounded_trajectory
 from calox._model import (

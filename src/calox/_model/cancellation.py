@@ -4,7 +4,7 @@ In a full habitat 1 − X − Y must be zero, and so must X (X − 1/V) with one
 floating point either can come out as ±1e-16, which would be an invalid rate or an impossible event.
 So wherever counts are exact, a part of a rate that cancels to within `ROUNDING` is taken as zero.
 
-Formulas come from `indexing`, so no symbol in them is negative.
+Formulas come from `numbered_symbols`, so no symbol in them is negative.
 """
 
 import functools
