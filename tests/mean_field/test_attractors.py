@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import calox
 from calox import ModelError, ModelWarning, Network, mass_action
-from tests.networks import brusselator
+from tests.networks import brusselator, extended
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -67,7 +67,7 @@ def test_a_switch_with_three_conserved_totals_has_three_points():
 
 def test_a_line_of_fixed_points_is_named_and_stands_for_the_one_reached():
     model = Network([("S + I -> 2 I", "2*S*I"), ("I ->", "I")], {}, {"S": 1, "I": 0.01})
-    with pytest.warns(ModelWarning, match="line of fixed points"):
+    with pytest.warns(ModelWarning, match="continuum of fixed points"):
         assert list(calox.fixed_points(model)) == [pytest.approx(calox.fixed_point(model))]
 
 
@@ -164,6 +164,17 @@ def predation(predators="X*Y/(1 + X)", death=("Y ->", "m*Y")):
 )
 def test_a_death_rate_of_zero_is_no_hopf_point(model, upper, points):
     assert calox.hopf_points(model, "m", 0, upper, samples=40) == pytest.approx(points)
+
+
+@pytest.mark.parametrize("upper", [20, 1000])
+def test_a_branch_that_crosses_another_is_found_however_short_beside_the_range(upper):
+    """Predators live only below m = 0.75, where their branch crosses that of the prey alone."""
+    assert calox.hopf_points(predation(), "m", 0, upper) == pytest.approx([0.5])
+
+
+def test_a_species_that_dies_out_at_second_order_hides_no_hopf_point():
+    model = extended(brusselator(), [("2 R ->", "R^2"), ("R -> R + X", "0.1*R")], R=1)
+    assert calox.hopf_points(model, "b", 0, 5, samples=20) == pytest.approx([2])
 
 
 def test_a_degenerate_end_gives_no_point_and_no_warning_about_the_inside():

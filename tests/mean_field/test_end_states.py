@@ -108,3 +108,17 @@ def test_a_catalyst_that_has_died_away_does_not_stall_a_long_integration():
     }  # fmt: skip
     model = batch(constants, A=4.27, B=3.93, C=0, D=3.87, E=0.215, F=0, G=0.11)
     assert calox.integrate(model, [1e12])[0] == pytest.approx(calox.fixed_point(model))
+
+
+def test_an_infection_that_underflows_between_outbreaks_is_not_taken_for_extinct():
+    """After the first outbreak I falls to about exp(-1400), and then returns."""
+    model = batch({"S + I -> 2 I": 3, "I -> R": 1, "R -> S": 1e-4}, S=0.999, I=0.001, R=0)
+    with pytest.warns(ModelWarning, match="below the range of floating point"):
+        assert calox.fixed_point(model) == pytest.approx(np.array([10_001, 2, 20_000]) / 30_003)
+    with pytest.warns(ModelWarning, match="below the range of floating point"):
+        calox.integrate(model, [1e6])
+
+
+def test_a_species_that_is_never_there_is_not_said_to_have_underflowed():
+    model = batch({"A ->": 1, "A -> 2 A": 0.1, "P -> 2 P": 1}, A=1, P=0)
+    assert calox.integrate(model, [1e4])[0] == pytest.approx([0, 0])

@@ -35,6 +35,27 @@ def test_a_slow_gene_that_calcium_drives_leaves_the_clock_alone():
     assert (cycle.period, cycle.diffusion) == pytest.approx((0.6994135, 10.84081), 1e-6)
 
 
+@pytest.mark.parametrize("k", [1, 1e-3])
+def test_a_species_that_dies_out_as_a_power_of_time_leaves_the_cycle_behind(k):
+    dimers = [("2 R -> D", f"{k}*R^2"), ("R -> R + X", "R")]
+    cycle = calox.limit_cycle(extended(brusselator(b=3), dimers, R=1, D=0))
+    assert cycle.period == pytest.approx(7.15692, abs=1e-5)
+    highest = dict(zip(cycle.species, cycle.maximum, strict=True))
+    assert (highest["R"], highest["D"]) == pytest.approx((0, 0.5))
+
+
+def test_end_products_beside_a_cycle_keep_the_values_that_the_trajectory_gives_them():
+    fuel = [("G + X -> H + X", "0.1*G*X"), ("G -> J", "0.1*G")]
+    model = extended(brusselator(b=3), fuel, G=1, H=0, J=0)
+    places = [model.index(name) for name in "GHJ"]
+    ends = calox.integrate(model, [300])[0, places]
+    assert calox.limit_cycle(model).maximum[places] == pytest.approx(ends, abs=1e-5)
+    with pytest.warns(calox.ModelWarning, match="one of a continuum"):
+        point = calox.fixed_point(model)
+    assert point[places] == pytest.approx(ends, abs=1e-5)
+    assert point[[model.index("X"), model.index("Y")]] == pytest.approx([1, 3])
+
+
 def test_a_slow_feedback_can_end_the_oscillation():
     """M tends to Z, and adds 5 M to the influx."""
     feedback = [("0 <-> M", "1e-4*Z", "1e-4*M"), ("-> Z", "5*M")]

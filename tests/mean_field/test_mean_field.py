@@ -121,7 +121,7 @@ def test_a_stable_point_that_is_not_reached_is_never_returned_silently():
     # In polar coordinates about (3, 3): a stable point, and stable cycle of radius 2 around it.
     pull = "-((X-3)^2 + (Y-3)^2 - 1) * ((X-3)^2 + (Y-3)^2 - 4)"
     reactions = [("-> X", f"{pull}*(X-3) - (Y-3)"), ("-> Y", f"{pull}*(Y-3) + (X-3)")]
-    with pytest.warns(ModelWarning, match="does not reach"):
+    with pytest.warns(ModelWarning, match="was not reached"):
         assert calox.fixed_point(Network(reactions, {}, {"X": 5, "Y": 3})) == pytest.approx([3, 3])
 
 

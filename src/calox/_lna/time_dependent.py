@@ -67,7 +67,7 @@ def linear_noise_path(model: Network, times: ArrayLike) -> LinearNoisePath:
         if not (min(rates.tolist()) >= 0 and math.isfinite(np.vdot(slopes, slopes))):
             rates, slopes = rates_and_slopes(kinetics, x, f"at t = {t:.6g}")
         half = changes.dot(slopes.dot(state[unfold]) + (rates * half_changes).T)  # M C + B/2
-        return np.asarray(half + half.T).take(packed)
+        return np.asarray((half + half.T).take(packed))
 
     def follow(stage: Stage, before: Floats, times: Floats) -> Floats:
         state = np.concatenate([stage.reset(before[:size]), before[size:]])

@@ -11,9 +11,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calox._errors import Floats, ModelError
-from calox._mean_field.integration import fastest_time, steps
+from calox._mean_field.floquet import NEUTRAL
+from calox._mean_field.integration import fastest_time, steps, underflow
 from calox._mean_field.newton import is_fixed_point, newton
 from calox._mean_field.shooting import returns, shoot
 from calox._mean_field.stability import is_invaded, spectral_abscissa
@@ -38,7 +40,7 @@ _UNRESOLVED = 1e16  # times the fastest time scale: from here on rounding may st
 _SLOWED = 1e-3  # a trajectory that moves less may be near a fixed point
 _ARRIVED = 1e-6  # and it has reached one that is this close
 _STOPPED = 1e-7  # in a whole epoch
-_TRACE = 1e-9
+_TRACE, _EXTINCT = 1e-9, 1e-14
 _UNCERTAIN, _TOO_UNCERTAIN = 1e-5, 1e-2  # errors of an extrapolated limit
 
 # As fractions of the amplitude, the gaps after one turn at which shooting is first and last tried.
@@ -112,11 +114,8 @@ def follow(kinetics: Kinetics, start: Floats, budget: int = MOST_STEPS) -> Limit
             if has_stopped and len(epochs) > _FEWEST_EPOCHS:
                 break
         elif allowed > 5 * _FIRST_STEPS and elapsed > _UNRESOLVED * fastest_time(kinetics, state):
-            if (
-                times[-1] > elapsed / 100
-                and (np.ptp(states, axis=0) <= _TRACE / 100 * extent).all()
-            ):
-                epochs += [state] * _FEWEST_EPOCHS  # it is at rest, so no tail is left to sum
+            if _is_at_rest(kinetics, states, extent, is_long=times[-1] > elapsed / 100):
+                epochs += [state] * _FEWEST_EPOCHS  # so no tail is left to sum
             break
         else:
             state, allowed = _without_traces(states, extent), int(_STRETCH_GROWTH * allowed)
@@ -124,16 +123,20 @@ def follow(kinetics: Kinetics, start: Floats, budget: int = MOST_STEPS) -> Limit
     if limit := _extrapolated(kinetics, epochs, scale):
         if limit.growth <= 0 or not is_invaded(kinetics, limit.states[0], start):
             return limit
-        failure = ModelError(
-            f"near {kinetics.describe(state)} a species would grow again, but has fallen below the "
-            "range of floating point. The mean field nears a heteroclinic cycle, on which each "
-            "turn takes longer than the last"
-        )
+        failure = ModelError(underflow(kinetics, state))
     error = NoLimitSet(
         failure or f"by t = {elapsed:.3g} the mean field is at {kinetics.describe(state)}"
     )
     error.centres, error.elapsed = centres, np.inf if failure else elapsed
     raise error
+
+
+def _is_at_rest(kinetics: Kinetics, states: Floats, extent: Floats, is_long: bool) -> bool:
+    """Whether a stretch stays put. A short one may do so because the solver has stalled."""
+    if is_long:
+        return bool((np.ptp(states, axis=0) <= _TRACE / 100 * extent).all())
+    point = newton(kinetics, states[-1])
+    return point is not None and np.allclose(point, states[-1], rtol=_TRACE, atol=0)
 
 
 def _without_traces(states: Floats, extent: Floats) -> Floats:
@@ -193,15 +196,35 @@ def _cycle_ahead(
     floor = _ARRIVED * extent + 1e-300
     state, closed = shoot(kinetics, start, period, metric, floor, budget // 4)
     has_moved = (np.abs(state - start) > 10 * floor).any()
-    found = None
     if closed:
         orbit, linear = closed
         states = np.vstack([state, orbit.states[1:]])
-        found = LimitSet(orbit.times, states, linear.growth, linear.slope)
-    elif has_moved and budget > 10 * _FIRST_STEPS:  # the oscillation died away, or changed its form
+        states[:, np.abs(states).max(axis=0) < _EXTINCT * extent] = 0.0
+        cycle = LimitSet(orbit.times, states, linear.growth, linear.slope)
+        if cycle.growth < 0 or not has_moved:
+            return cycle
+        # A species that dies out as a power of time makes a neutral direction, but no continuum.
+        dying = orbit.states.max(axis=0) < _SLOWED * extent
+        if cycle.growth > 0 or not _neutral_only_in(dying, kinetics, cycle, floor):
+            return None
+        (state,) = kinetics.reduction.with_totals(state, np.where(dying, 0.0, state)[None])
+    # Otherwise the oscillation died away, or changed its form.
+    if has_moved and budget > 10 * _FIRST_STEPS:
         with contextlib.suppress(NoLimitSet):
             found = follow(kinetics, state, budget // 10)
-    return found if found and (found.growth < 0 or not has_moved) else None
+            if found.growth < 0 or (closed and found.growth == 0):
+                return found
+    return None
+
+
+def _neutral_only_in(
+    species: NDArray[np.bool_], kinetics: Kinetics, cycle: LimitSet, size: Floats
+) -> bool:
+    """Whether each deviation that does not decay involves one of these species."""
+    multipliers, vectors = np.linalg.eig(cycle.slope)
+    neutral = kinetics.reduction.link @ vectors[:, np.abs(multipliers) > 1 - NEUTRAL]
+    shares = np.abs(neutral.T) / size
+    return bool(((shares * species).max(axis=1) > _SLOWED * shares.max(axis=1)).all())
 
 
 def _extrapolated(kinetics: Kinetics, epochs: list[Floats], extent: Floats) -> LimitSet | None:
@@ -239,15 +262,18 @@ def _extrapolated(kinetics: Kinetics, epochs: list[Floats], extent: Floats) -> L
     return at_point(kinetics, limit, doubt if (error > _UNCERTAIN * extent).any() else "")
 
 
-def without_sinks(model: Network, find: Callable[[Network], LimitSet]) -> LimitSet:
+def without_sinks(model: Network, find: Callable[[Network, int], LimitSet]) -> LimitSet:
     """A limit set of the other species, with NaN for each sink species that accumulates there."""
     sinks = sink_species(model)
-    found = find(part := drop_sinks(model, sinks))
+    found = find(part := drop_sinks(model, sinks), MOST_STEPS)
     if sinks:
         # One that stops growing, as the end product of a closed system does, has a value after all.
         rates, rounding = Kinetics(part).rates(found.states.T), 1e-9
         if found.is_cycle:
             rates, rounding = np.c_[np.trapezoid(rates, found.times)], 1e-4
         if (accumulating := accumulating_sinks(model, rates[:, 0], rounding)) != sinks:
-            found = find(part := drop_sinks(model, accumulating))
+            wider = drop_sinks(model, accumulating)
+            # The cycle does not depend on it, and is worth having without it.
+            with contextlib.suppress(NoLimitSet):
+                found, part = find(wider, MOST_STEPS // (5 if found.is_cycle else 1)), wider
     return replace(found, states=insert_species(model, part, found.states, 1).copy())

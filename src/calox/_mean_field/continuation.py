@@ -1,6 +1,7 @@
 """Natural-parameter continuation of every fixed point that the multistart search finds."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -15,6 +16,8 @@ from calox._mean_field.stability import eigenvalues, real_parts
 from calox._model import Kinetics, Network, drop_sinks, reduce
 
 _CELLS_PER_SEARCH = 16  # new branches are sought at so many cells' distance, and at both ends
+_MOST_FURTHER_SEARCHES = 100  # beside bifurcations
+_BISECTIONS = 8  # of the step in which a real eigenvalue passes zero
 _LONGEST_STEP = 0.3  # as a fraction of each concentration; a longer one may be to another branch
 _SHORTEST_STEP = 1e-5  # as a fraction of a cell of the grid; a branch that needs less has ended
 _MOST_ATTEMPTS = 400  # in one cell
@@ -29,6 +32,11 @@ class Sample:
     point: Floats
     eigenvalues: NDArray[np.complex128]  # with the largest real part first
     signs: Floats  # of those real parts
+
+    @property
+    def parity(self) -> int:
+        """That of the number of unstable directions. It changes where two branches cross."""
+        return list(self.signs).count(1) % 2
 
 
 class Continuation:
@@ -54,58 +62,85 @@ class Continuation:
         values = eigenvalues(kinetics, point)
         return Sample(value, point, values, np.sign(real_parts(values)))
 
+    def between(self, before: Sample, after: Sample, value: float) -> Sample:
+        """The fixed point at a value between two samples of one branch."""
+        weight = (value - before.value) / (after.value - before.value)
+        sample = self.sample(value, (1 - weight) * before.point + weight * after.point)
+        if sample is None:
+            raise ModelError(f"a branch of fixed points has a gap at {self.parameter} = {value:g}")
+        return sample
+
     def branches(self) -> list[list[Sample]]:
         """Each branch in order of the parameter, up to the ends of the grid or to its own."""
         branches: list[list[Sample]] = []
-        visited: dict[float, list[Floats]] = {}
         searches = 3 + len(self.grid) // _CELLS_PER_SEARCH
-        pending = list(np.unique(np.linspace(0, len(self.grid) - 1, searches, dtype=int)))
-        for index in pending:
-            value = self.grid[index]
-            for point in self._seeds(index):
-                if is_among(point, visited.get(value, [])) or not (
-                    seed := self.sample(value, point)
-                ):
-                    continue
-                down, up = (
-                    self._trace(seed, self.grid[:index][::-1]),
-                    self._trace(seed, self.grid[index + 1 :]),
-                )
-                branch = [*reversed(list(down)), seed, *up]
-                branches.append(branch)
-                for sample in branch:
-                    visited.setdefault(sample.value, []).append(sample.point)
-                # Where one branch ends, another often turns back from it.
-                for end in {branch[0].value, branch[-1].value} - {self.grid[0], self.grid[-1]}:
-                    after = int(np.searchsorted(self.grid, end))
-                    pending += sorted({after - 1, after} - set(pending))
+        pending = sorted({*self.grid[np.linspace(0, len(self.grid) - 1, searches, dtype=int)]})
+        for value in pending:
+            for seed in self._new_points(value, branches):
+                down = self._trace(seed, self.grid[self.grid < value][::-1])
+                up = self._trace(seed, self.grid[self.grid > value])
+                branches.append([*reversed(list(down)), seed, *up])
+                if len(pending) < searches + _MOST_FURTHER_SEARCHES:
+                    pending += sorted({*self._beside_bifurcations(branches[-1])} - {*pending})
         if not branches:
             point_reached(self.model)  # which says why there is none
         return branches
 
-    def _seeds(self, index: int) -> list[Floats]:
-        model = self.model_at(self.grid[index])
+    def _new_points(self, value: float, branches: list[list[Sample]]) -> list[Sample]:
+        """The fixed points at a value that lie on none of the `branches`."""
+        model = self.model_at(value)
         points = list(all_fixed_points(model))
-        if index == 0 or (index == len(self.grid) - 1 and not points):
-            with contextlib.suppress(ModelError):  # this one may lie on a line of fixed points
+        if value == self.grid[0] or (value == self.grid[-1] and not points):
+            with contextlib.suppress(ModelError):  # this one may lie on a continuum
                 points.append(point_reached(model, _STEPS_TO_A_SEED).states[0])
-        return points
+        known, new = [], []
+        for branch in branches:
+            nearest = min(branch, key=lambda sample: abs(sample.value - value))
+            if branch[0].value <= value <= branch[-1].value and (
+                sample := self.sample(value, nearest.point)
+            ):
+                known.append(sample.point)
+        for point in points:
+            if not is_among(point, known) and (sample := self.sample(value, point)):
+                known.append(point)
+                new.append(sample)
+        return new
+
+    def _beside_bifurcations(self, branch: list[Sample]) -> Iterator[float]:
+        """Values at which to seek a branch that turns back from this one, or crosses it."""
+        for end in {branch[0].value, branch[-1].value} - {self.grid[0], self.grid[-1]}:
+            index = np.searchsorted(self.grid, end)
+            yield from self.grid[index - 1 : index + 1]
+        for before, after in itertools.pairwise(branch):
+            if before.parity != after.parity:
+                with contextlib.suppress(ModelError):
+                    for _ in range(_BISECTIONS):
+                        middle = self.between(before, after, (before.value + after.value) / 2)
+                        if middle.parity == before.parity:
+                            before = middle
+                        else:
+                            after = middle
+                # Too near the crossing, the two branches could not be told apart.
+                beside = 2 * before.value - after.value, 2 * after.value - before.value
+                yield from np.clip(beside, self.grid[0], self.grid[-1])
 
     def _trace(self, last: Sample, values: Floats) -> Iterator[Sample]:
         """Step through the `values`, and in between wherever the point moves fast."""
         cell, tangent = self.grid[1] - self.grid[0], np.zeros(len(last.point))
+        # A seed off the grid is beside a crossing, where a long step would change branches.
+        step = 2 * cell if last.value in self.grid else cell / 2 ** (_BISECTIONS + 2)
         for target in values:
-            step = target - last.value
             for _ in range(_MOST_ATTEMPTS):
-                value = target if abs(step) >= abs(target - last.value) else last.value + step
+                ahead = target - last.value
+                value = target if step >= abs(ahead) else last.value + step * np.sign(ahead)
                 found = self.sample(value, last.point + tangent * (value - last.value))
                 if found and _is_close(found.point, last.point):
                     tangent = (found.point - last.point) / (value - last.value)
                     yield (last := found)
-                    step *= 2
+                    step = 2 * min(step, cell)
                 else:
-                    step = (value - last.value) / 2
-                if last.value == target or abs(step) < _SHORTEST_STEP * cell:
+                    step = abs(value - last.value) / 2
+                if last.value == target or step < _SHORTEST_STEP * cell:
                     break
             if last.value != target:
                 return

@@ -61,7 +61,7 @@ def point_reached(model: Network, budget: int = MOST_STEPS) -> LimitSet:
     )
     doubt = ""
     if growth < -_DECAY_TIMES / elapsed:
-        doubt = f"{named} is stable, but the mean field does not reach it from the initial state"
+        doubt = f"{named} is stable, but was not reached from the initial state: {ending}"
     elif not is_isolated(kinetics, point):
         doubt = f"{named} may be one of a continuum, and not the one that is reached: {ending}"
     return at_point(kinetics, point, doubt)

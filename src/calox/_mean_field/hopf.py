@@ -82,16 +82,6 @@ def _turns_a_reaction_off(continuation: Continuation, value: float) -> bool:
     return bool(((off == 0) & (on != 0)).any())
 
 
-def _between(continuation: Continuation, before: Sample, after: Sample, value: float) -> Sample:
-    weight = (value - before.value) / (after.value - before.value)
-    sample = continuation.sample(value, (1 - weight) * before.point + weight * after.point)
-    if sample is None:
-        raise ModelError(
-            f"the branch of fixed points has a gap at {continuation.parameter} = {value:g}"
-        )
-    return sample
-
-
 def _crossings(continuation: Continuation, before: Sample, after: Sample) -> list[float]:
     """The k-th largest real part is continuous, so each k finds its own, however close they lie."""
     values = []
@@ -116,12 +106,12 @@ def _on_axis(continuation: Continuation, before: Sample, after: Sample, k: int) 
         if end.signs[k] == 0:
             return end
     root = scipy.optimize.brentq(
-        lambda value: _between(continuation, before, after, value).eigenvalues[k].real,
+        lambda value: continuation.between(before, after, value).eigenvalues[k].real,
         before.value,
         after.value,
         xtol=1e-14 * np.ptp(continuation.grid),
     )
-    return _between(continuation, before, after, root)
+    return continuation.between(before, after, root)
 
 
 def _gap(sample: Sample) -> float:
@@ -145,7 +135,7 @@ def _closest_approaches(continuation: Continuation, branch: list[Sample]) -> Ite
 
 def _closest_approach(continuation: Continuation, before: Sample, after: Sample) -> Sample:
     def signed_gap(value: float) -> float:
-        sample = _between(continuation, before, after, value)
+        sample = continuation.between(before, after, value)
         gap = min(_gap(sample), np.abs(sample.eigenvalues).max())
         return gap if (sample.signs == before.signs).all() else -gap
 
@@ -155,7 +145,7 @@ def _closest_approach(continuation: Continuation, before: Sample, after: Sample)
         method="bounded",
         options={"xatol": 1e-6 * (after.value - before.value)},
     )
-    return _between(continuation, before, after, float(best.x))
+    return continuation.between(before, after, float(best.x))
 
 
 def _changes_of_stability(continuation: Continuation, branch: list[Sample]) -> list[float]:

@@ -111,6 +111,15 @@ def fastest_time(kinetics: Kinetics, x: Floats) -> float:
     return float(1 / rate) if rate > _UNDERFLOW else 1.0
 
 
+def underflow(kinetics: Kinetics, x: Floats) -> str:
+    """Why a trajectory that seems to rest at `x` cannot be believed."""
+    return (
+        f"near {kinetics.describe(x)} a species would grow again, but has fallen below the range "
+        "of floating point, so the mean field cannot be followed further. That happens as an orbit "
+        "nears a heteroclinic cycle, and between outbreaks that are very far apart"
+    )
+
+
 class _Interrupted(Exception):
     pass
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from calox._errors import Floats, ModelError
 from calox._mean_field.attractor import (
-    MOST_STEPS,
     LimitSet,
     NoLimitSet,
     follow,
@@ -66,7 +65,7 @@ def limit_cycle(model: Network) -> LimitCycle:
     except NoLimitSet as error:
         causes = (
             "; it neither rests nor repeats itself. It may be chaotic or quasi-periodic, grow "
-            "without bound, or lie right at a bifurcation"
+            "without bound, drift very slowly, or lie right at a bifurcation"
         )
         message = f"no limit cycle was found: {error}{causes if error.elapsed < np.inf else ''}"
         raise ModelError(message) from None
@@ -74,8 +73,8 @@ def limit_cycle(model: Network) -> LimitCycle:
     return LimitCycle(model.species, float(cycle.times[-1]), *extremes, cycle.times, cycle.states)
 
 
-def _stable_cycle(model: Network) -> LimitSet:
-    kinetics, end = Kinetics(model), limit_set_of(model, MOST_STEPS)
+def _stable_cycle(model: Network, budget: int) -> LimitSet:
+    kinetics, end = Kinetics(model), limit_set_of(model, budget)
     if end.growth > 0:
         end = _cycle_beside(kinetics, end)
     if not end.is_cycle:

@@ -26,7 +26,7 @@ _STARTS = 48
 _FEWEST_STARTS = 4  # for the largest networks, whose steps cost a thousand times as much
 _MOST_ROUNDS = 6
 _MOST_POINTS = 100
-_MOST_ON_A_LINE = 3  # so many points with a zero eigenvalue are taken for a line of them
+_MOST_DEGENERATE = 3  # so many points with a zero eigenvalue are taken for a continuum
 # Of further starts from a point that was found, relative to its size.
 _OFFSETS = np.outer([-1, 1], 0.9 / 3.0 ** np.arange(7)).ravel()
 _SAME = 1e-5
@@ -58,10 +58,10 @@ def fixed_points(model: Network) -> Floats:
     check_unscheduled(model)
     part = drop_sinks(model)
     search = _search(part)
-    points = search.isolated + ([] if search.has_line else search.degenerate)
-    if search.has_line:
+    points = search.isolated + ([] if search.has_continuum else search.degenerate)
+    if search.has_continuum:
         warn(
-            "the model has a whole line of fixed points. Of those, only the one that the initial "
+            "the model has a continuum of fixed points. Of those, only the one that the initial "
             "state leads to is listed"
         )
     if search.is_cut_short:
@@ -109,8 +109,8 @@ class _Search:
     is_cut_short: bool = False
 
     @property
-    def has_line(self) -> bool:
-        return len(self.degenerate) >= _MOST_ON_A_LINE
+    def has_continuum(self) -> bool:
+        return len(self.degenerate) >= _MOST_DEGENERATE
 
 
 @functools.lru_cache(maxsize=8)  # a sweep over volumes asks about the same model again and again
@@ -145,7 +145,7 @@ def _explore(kinetics: Kinetics, starts: Floats, search: _Search) -> None:
         ends = _apart_from(known, ends)
     while len(ends) and len(search.isolated) < _MOST_POINTS:
         guess, ends = ends[0], _apart_from(ends[0], ends[1:])
-        if search.has_line and not is_isolated(kinetics, guess):
+        if search.has_continuum and not is_isolated(kinetics, guess):
             continue
         point = newton(kinetics, guess)
         if point is not None and not is_among(point, search.isolated + search.degenerate):

@@ -32,18 +32,17 @@ def newton(kinetics: Kinetics, guess: Floats) -> Floats | None:
 
 
 def _iterate(kinetics: Kinetics, guess: Floats) -> Floats | None:
-    """Where the steps end, or None if they wander. A singular Jacobian ends them too."""
+    """Where the steps end, or None if they wander."""
     x, reduction, floor = guess, kinetics.reduction, _VANISHED * np.abs(guess)
     for _ in range(_MOST_STEPS):
         jacobian = reduction.restrict(kinetics.jacobian(x))
+        target = -kinetics.velocity(x)[reduction.independent]
+        if not np.isfinite(jacobian).all():
+            return x
         try:
-            step = reduction.link @ np.linalg.solve(
-                jacobian, -kinetics.velocity(x)[reduction.independent]
-            )
-        except np.linalg.LinAlgError:
-            return x
-        if not np.isfinite(step).all():
-            return x
+            step = reduction.link @ np.linalg.solve(jacobian, target)
+        except np.linalg.LinAlgError:  # on a continuum, the shortest step does not slide along it
+            step = reduction.link @ np.linalg.pinv(jacobian) @ target
         x = x + step
         if (np.abs(step) <= _CONVERGED * np.abs(x) + floor).all():
             return x

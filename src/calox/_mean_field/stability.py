@@ -39,4 +39,5 @@ def is_invaded(kinetics: Kinetics, x: Floats, start: Floats) -> bool:
     absent = x == 0
     if not start[absent].any():
         return False
-    return bool(np.linalg.eigvals(kinetics.finite_jacobian(x)[absent][:, absent]).real.max() > 0)
+    values, left_vectors = np.linalg.eig(kinetics.finite_jacobian(x)[absent][:, absent].T)
+    return bool((np.abs(left_vectors[start[absent] > 0][:, values.real > 0]) > _ROUNDING).any())

@@ -5,9 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calox._errors import Floats, check_times
-from calox._mean_field.integration import solve
+from calox._errors import Floats, check_times, warn
+from calox._mean_field.integration import solve, underflow
+from calox._mean_field.stability import is_invaded
 from calox._model import Kinetics, Network, Stage, align_times, check_model, initial_state, stages
+
+_LOST = 1e-190  # below this, the solver no longer follows a species that can grow back
 
 
 def integrate(model: Network, times: ArrayLike) -> Floats:
@@ -30,7 +33,11 @@ def integrate(model: Network, times: ArrayLike) -> Floats:
     check_model(model)
 
     def follow(stage: Stage, x: Floats, times: Floats) -> Floats:
-        return solve(Kinetics(stage.model), stage.reset(x), times, origin=stage.begin)
+        kinetics, start = Kinetics(stage.model), stage.reset(x)
+        path = solve(kinetics, start, times, origin=stage.begin)
+        if is_invaded(kinetics, end := path[-1] * (np.abs(path[-1]) > _LOST), start):
+            warn(underflow(kinetics, end))
+        return path
 
     return through_stages(model, initial_state(model), check_times(times), follow)
 
