@@ -1,5 +1,7 @@
 """The paper's model, Goldbeter's two-pool model. Nothing else in the package knows of calcium."""
 
+import functools
+
 from calox._model.network import Network
 from calox._model.parsing import lookup
 
@@ -41,6 +43,11 @@ def goldbeter(scheme: str = "split", **parameters: float) -> Network:
         of the paper's Figure 2.
     """
     scheme = lookup("scheme", scheme, ("split", "coupled"))
+    return _at_figure_2(scheme).with_parameters(**parameters)
+
+
+@functools.cache  # a sweep asks for the model again and again
+def _at_figure_2(scheme: str) -> Network:
     reactions = list(_EXCHANGE)
     for name, source, target, rate in _TRANSFERS:
         if scheme == "coupled":
@@ -48,4 +55,4 @@ def goldbeter(scheme: str = "split", **parameters: float) -> Network:
         else:
             reactions.append((f"{name} from {_COMPARTMENT[source]}: {source} ->", rate))
             reactions.append((f"{name} into {_COMPARTMENT[target]}: -> {target}", rate))
-    return Network(reactions, _FIGURE_2, {"Z": 0.6, "Y": 0.9}).with_parameters(**parameters)
+    return Network(reactions, _FIGURE_2, {"Z": 0.6, "Y": 0.9})

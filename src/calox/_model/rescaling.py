@@ -62,10 +62,14 @@ def _working_unit(model: Network, formulas: Formulas, values: Floats) -> float |
 def _is_moderate(formulas: Formulas, values: Floats) -> bool:
     """A quick test that spares most models the measuring."""
     literals, exponents = _numbers(formulas)
-    decades = np.abs([*literals, *np.log10(values[values > 0])]).max(initial=0)
-    orders = [constant_value(exponent, values) for exponent in exponents]
-    highest = max([1.0, *(abs(float(order)) for order in orders if order.is_real)])
-    return bool(2 * decades * highest < _SAFE_DECADES)
+    decades = max(map(abs, [0, *literals, *map(math.log10, filter(None, values.tolist()))]))
+    highest = max(_order(e if e.is_Number else constant_value(e, values)) for e in exponents)
+    return 2 * decades * highest < _SAFE_DECADES
+
+
+@functools.lru_cache(maxsize=128)
+def _order(exponent: sp.Expr) -> float:
+    return abs(float(exponent)) if exponent.is_real else 1.0
 
 
 @functools.lru_cache(maxsize=128)
@@ -73,7 +77,7 @@ def _numbers(formulas: Formulas) -> tuple[list[float], set[sp.Expr]]:
     """The logarithms of the numbers that are written out, and the constant exponents."""
     numbers = set().union(*(formula.atoms(sp.Float, sp.Rational) for formula in formulas))
     exponents = {power.exp for power in _powers(formulas) if is_constant(power.exp)}
-    return [decades_of(number) for number in numbers if number], exponents
+    return [decades_of(number) for number in numbers if number], exponents | {sp.S.One}
 
 
 @functools.lru_cache(maxsize=128)
