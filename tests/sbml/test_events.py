@@ -27,6 +27,8 @@ pytestmark = pytest.mark.filterwarnings("error::calox.ModelWarning")
         ("time >= 2 && time < 3", [2]),
         ("(time > 1 && time < 2) || time > 5", [1, 5]),
         ("time > 2 && start > 1", []),
+        ("lt(start, 1, time, 3)", [1]),
+        ("lt(1, start, time)", []),
     ],
 )
 def test_an_event_fires_whenever_its_trigger_turns_true(tmp_path, level, trigger, times):

@@ -29,9 +29,7 @@ def read_events(model: Any, symbols: SymbolTable) -> dict[float, dict[str, float
         for name in changes.keys() & current:
             current[name] = histories[name][moment] = changes[name]
     for name, history in histories.items():
-        symbols.steps.functions[sp.Symbol(name)] = StepFunction(
-            list(history), list(history.values())
-        )
+        symbols.steps.functions[sp.Symbol(name)] = StepFunction(history)
     return schedule
 
 

@@ -3,16 +3,16 @@
 import math
 import operator
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 
 from calox._errors import ModelError, require_extra, within
-from calox._extras.sbml.step_functions import TIME, StepFunction, StepTable, guard_piece
+from calox._extras.sbml.step_functions import TIME, StepFunction, StepTable, combine, guard_piece
 from calox._extras.sbml.xml_filter import MAX_TERMS
 
 
@@ -24,9 +24,15 @@ class Formula:
     """
 
     value: sp.Expr
-    size: int = 1
     terms: tuple["Formula", ...] = ()
     factors: tuple["Formula", ...] = ()
+
+    @cached_property
+    def size(self) -> int:
+        """How many names, numbers and operations it has when written out."""
+        if parts := self.terms or self.factors:
+            return 1 + sum(part.size for part in parts)
+        return sum(1 for _ in sp.preorder_traversal(self.value))
 
 
 def number(value: float) -> sp.Expr:
@@ -47,8 +53,8 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return base**exponent
 
 
-def _holds(compare: Callable[[float, float], bool], *values: float) -> bool:
-    return all(compare(a, b) for a, b in pairwise(values))
+def _holds(compare: Callable[[float, float], bool], *sides: float) -> bool:
+    return all(map(compare, sides[::2], sides[1::2]))
 
 
 # Keys are libSBML's node types, without the prefixes that `_node_kinds` removes.
@@ -144,16 +150,15 @@ class Converter:
             numerator, denominator = arguments
             if denominator.value.is_zero:
                 raise ModelError("it divides by zero")
-            return _product(numerator, Formula(1 / denominator.value, denominator.size))
+            return _product(numerator, Formula(1 / denominator.value))
         values = [argument.value for argument in arguments]
         if kind in _SMOOTH:
-            # Some functions repeat their argument.
-            size = (1 + (kind in ("ABS", "TAN", "SINH", "COSH"))) * _size(arguments)
-            return _leaf(_SMOOTH[kind](*values), size)
+            return _leaf(_SMOOTH[kind](*values))
         if kind not in _OF_STEP_FUNCTIONS:
             raise ModelError(f"calox does not support the function {kind.lower()!r}")
-        given = self._steps.comparable(values) if kind in _RELATIONS else values
-        if (result := self._steps.apply(_OF_STEP_FUNCTIONS[kind], given)) is None:
+        if kind in _RELATIONS:  # a < b < c has the sides a, b and b, c
+            values = [side for pair in pairwise(values) for side in self._steps.comparable(*pair)]
+        if (result := self._steps.apply(_OF_STEP_FUNCTIONS[kind], values)) is None:
             raise ModelError(f"calox does not support {kind.lower()!r} of a species")
         return _leaf(result)
 
@@ -163,7 +168,7 @@ class Converter:
         terms: list[Formula] = []
         for index, (child, argument) in enumerate(zip(children, arguments, strict=True)):
             if kind == "MINUS" and index == len(arguments) - 1:
-                terms.append(_product(Formula(sp.Integer(-1), 0), argument))
+                terms.append(_product(Formula(sp.Integer(-1)), argument))
             elif argument.terms and _node_kinds().get(child.getType()) in ("PLUS", "MINUS"):
                 terms += argument.terms  # a - b - c is one sum; a named sum stays one term
             else:
@@ -177,39 +182,37 @@ class Converter:
         if len(pieces) == 1:
             return pieces.popitem()[1]
 
-        def switch(values: list[float]) -> Formula:
-            return _leaf(self._steps.symbol(StepFunction([(t, False) for t in choices], values)))
+        def switch(value_of: Callable[[int], float]) -> Formula:
+            values = {(time, False): float(value_of(k)) for time, k in choices.items()}
+            return _leaf(self._steps.symbol(StepFunction(values)))
 
         if all(piece.value.is_number for piece in pieces.values()):
-            return switch([float(pieces[k].value) for k in choices.values()])
+            return switch(lambda k: pieces[k].value)
         terms = []
         for k, piece in pieces.items():
             if not piece.value.is_zero:
-                on = switch([float(k == chosen) for chosen in choices.values()])
-                off = switch([float(k != chosen) for chosen in choices.values()])
+                on, off = switch(partial(operator.eq, k)), switch(partial(operator.ne, k))
                 finite = _rewritten(piece, partial(guard_piece, on.value, off.value))
                 terms += [_product(on, term) for term in finite.terms or (finite,)]
         return _sum(terms)
 
     def _choices(self, children: list[Any], scope: Scope) -> dict[float, int]:
         """Return the child that applies from each time on, which must not depend on the state."""
-        conditions: dict[int, StepFunction] = {}
-        for piece in range(0, len(children) - 1, 2):
+        conditions = []
+        for child in children[1::2]:
             with within("in a piecewise condition"):
-                holds = self._steps.function_of(self.convert(children[piece + 1], scope).value)
+                holds = self._steps.function_of(self.convert(child, scope).value)
             if holds is None:
                 raise ModelError("calox does not support a piecewise condition on a species")
-            conditions[piece] = holds
+            conditions.append(holds)
             if all(holds.values):
                 break
-        otherwise = len(children) - 1 if len(children) % 2 else None
-        choices = {}
-        for time in sorted({0.0}.union(*(holds.changes() for holds in conditions.values()))):
-            holding = (piece for piece, holds in conditions.items() if holds.at((time, True)))
-            if (chosen := next(holding, otherwise)) is None:
+        # Each piece is followed by its condition. A last one without any is the "otherwise".
+        chosen = combine(lambda *holds: 2 * [*map(bool, holds), True].index(True), conditions)
+        for time, child in chosen.changes().items():
+            if child == len(children):
                 raise ModelError(f"no piece of its piecewise formula applies after t = {time:g}")
-            choices[time] = chosen
-        return choices
+        return {time: int(child) for time, child in chosen.changes().items()}
 
     def _call(self, name: str, arguments: list[Formula], scope: Scope) -> Formula:
         if name not in self._functions:
@@ -254,9 +257,9 @@ def _children(node: Any, flatten: bool) -> list[Any]:
         node = children.pop(0)
 
 
-def _leaf(value: sp.Expr, size: int = 1) -> Formula:
+def _leaf(value: sp.Expr) -> Formula:
     """A formula with no terms or factors, evaluated if it is a constant."""
-    return Formula(number(float(value)) if value.is_number else value, size)
+    return Formula(number(float(value)) if value.is_number else value)
 
 
 def _rewritten(formula: Formula, rewrite: Callable[[sp.Expr], sp.Expr]) -> Formula:
@@ -264,19 +267,15 @@ def _rewritten(formula: Formula, rewrite: Callable[[sp.Expr], sp.Expr]) -> Formu
         tuple(_rewritten(part, rewrite) for part in parts)
         for parts in (formula.terms, formula.factors)
     )
-    return Formula(rewrite(formula.value), formula.size, terms, factors)
+    return Formula(rewrite(formula.value), terms, factors)
 
 
 def _sum(terms: list[Formula]) -> Formula:
     if len(terms) == 1:
         return terms[0]
-    return Formula(sp.Add(*(term.value for term in terms)), _size(terms), tuple(terms))
+    return Formula(sp.Add(*(term.value for term in terms)), tuple(terms))
 
 
 def _product(*parts: Formula) -> Formula:
     factors = tuple(factor for part in parts for factor in part.factors or (part,))
-    return Formula(sp.Mul(*(part.value for part in parts)), _size(parts), factors=factors)
-
-
-def _size(parts: Iterable[Formula]) -> int:
-    return 1 + sum(part.size for part in parts)
+    return Formula(sp.Mul(*(part.value for part in parts)), factors=factors)

@@ -6,7 +6,6 @@ Each stands in formulas as a symbol, which becomes a parameter that the schedule
 import bisect
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 
 import sympy as sp
 
@@ -52,12 +51,11 @@ def guard_piece(on: sp.Expr, off: sp.Expr, piece: sp.Expr) -> sp.Expr:
     return piece.func(*parts) if piece.free_symbols and parts else piece
 
 
-@dataclass(frozen=True)
 class StepFunction:
     """A value from each of some sorted moments on. The first is `START`."""
 
-    moments: Sequence[Moment]
-    values: Sequence[float]
+    def __init__(self, values: dict[Moment, float]) -> None:
+        self.moments, self.values = list(values), list(values.values())
 
     def at(self, moment: Moment) -> float:
         """The value at any moment."""
@@ -68,6 +66,12 @@ class StepFunction:
         lasting = {time: value for (time, _), value in zip(self.moments, self.values, strict=True)}
         repeats = itertools.groupby(lasting.items(), key=lambda pair: pair[1])
         return dict(next(group) for _, group in repeats)
+
+
+def combine(function: Callable[..., float], parts: Sequence[StepFunction]) -> StepFunction:
+    """The step function whose value is a function of the values of some others."""
+    moments = _all_moments(parts)
+    return StepFunction({m: float(function(*(part.at(m) for part in parts))) for m in moments})
 
 
 class StepTable:
@@ -86,18 +90,13 @@ class StepTable:
     def apply(self, function: Callable[..., float], arguments: Sequence[sp.Expr]) -> sp.Expr | None:
         """A function of constants and steps, as a number or a symbol; else ``None``."""
         parts = list(filter(None, map(self.function_of, arguments)))
-        if len(parts) < len(arguments):
-            return None
-        moments = _all_moments(parts)
-        values = [float(function(*(part.at(moment) for part in parts))) for moment in moments]
-        return self.symbol(StepFunction(moments, values))
+        return self.symbol(combine(function, parts)) if len(parts) == len(arguments) else None
 
-    def comparable(self, values: Sequence[sp.Expr]) -> Sequence[sp.Expr]:
-        """Expressions without `TIME`, of which each compares with the next as the values do."""
-        if not any(value.has(TIME) for value in values):
-            return values
-        signs = (self._sign(after - before) for before, after in itertools.pairwise(values))
-        return list(itertools.accumulate(signs, initial=sp.S.Zero))
+    def comparable(self, left: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """Two expressions without `TIME` that compare as these do, which must be linear in it."""
+        if not (left.has(TIME) or right.has(TIME)):
+            return left, right
+        return self._sign(left - right), sp.S.Zero
 
     def function_of(self, expression: sp.Expr) -> StepFunction | None:
         """The step function of an expression in constants and steps; ``None`` for anything else."""
@@ -105,11 +104,13 @@ class StepTable:
             raise ModelError(UNSUPPORTED_TIME)
         if expression in self.functions:
             return self.functions[expression]
-        moments = _all_moments(
-            self.functions[x] for x in expression.free_symbols if x in self.functions
-        )
-        values = [self.value_at(moment, expression) for moment in moments]
-        return None if None in values else StepFunction(moments, [value or 0.0 for value in values])
+        parts = (self.functions[x] for x in expression.free_symbols if x in self.functions)
+        values = {}
+        for moment in _all_moments(parts):
+            if (value := self.value_at(moment, expression)) is None:
+                return None
+            values[moment] = value
+        return StepFunction(values)
 
     def value_at(self, moment: Moment, expression: sp.Expr) -> float | None:
         """The value of an expression in constants, steps and time; ``None`` for anything else."""
@@ -128,9 +129,6 @@ class StepTable:
         return symbol
 
     def _sign(self, difference: sp.Expr) -> sp.Expr:
-        if not difference.has(TIME):
-            sign = self.apply(lambda value: (value > 0) - (value < 0), [difference])
-            return difference if sign is None else sign
         slope = self._constant(difference.diff(TIME))
         offset = None if slope is None else self._constant(difference.xreplace({TIME: sp.S.Zero}))
         if slope is None or offset is None:
@@ -139,7 +137,7 @@ class StepTable:
             return sp.sign(offset)
         root, later = -offset / slope + 0.0, 1.0 if slope > 0 else -1.0
         signs = {START: -later, (root, False): 0.0, (root, True): later}
-        return self.symbol(StepFunction(list(signs), list(signs.values())))
+        return self.symbol(StepFunction(signs))
 
 
 def _all_moments(parts: Iterable[StepFunction]) -> list[Moment]:
