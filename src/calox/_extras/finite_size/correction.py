@@ -9,7 +9,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from calox._errors import Floats, check_frequencies, check_volume, warn
-from calox._extras.finite_size.moment_hierarchy import Hierarchy, check_expandable, expand
+from calox._extras.finite_size.moment_hierarchy import Hierarchy, Signal, check_expandable, expand
 from calox._extras.finite_size.validity import (
     CORRECTABLE_ERROR,
     moment_error,
@@ -80,8 +80,8 @@ class FiniteSize(Result):
 
     def spectrum_correction(self, omega: ArrayLike, species: str) -> Floats:
         r"""The coefficient :math:`P_1(\omega)` of 1/V in the spectrum."""
-        omega, signal = check_frequencies(omega), self._hierarchy.signal(self.lna, species)
-        return self._hierarchy.spectrum_shift(omega.ravel(), signal).reshape(omega.shape)[()]
+        omega, signal = check_frequencies(omega), Signal(self.lna, self._hierarchy, species)
+        return signal.spectrum_shift(omega.ravel()).reshape(omega.shape)[()]
 
 
 def finite_size(model: Network, volume: float) -> FiniteSize:

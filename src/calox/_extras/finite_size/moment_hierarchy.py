@@ -9,7 +9,7 @@ A "shift" is the coefficient of 1/V in a quantity.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
@@ -44,64 +44,57 @@ class Hierarchy(Result):
         covariance = (self.basis @ self.covariance_shift @ self.basis.T).real
         return (self.basis @ self.mean).real, (covariance + covariance.T) / 2
 
-    def signal(self, lna: LinearNoise, name: str) -> "Signal":
-        """A species or an observable in this basis."""
+
+class Signal:
+    """A species or an observable, expanded as far as its correlations to order 1/V need."""
+
+    def __init__(self, lna: LinearNoise, moments: Hierarchy, name: str) -> None:
         point, covariance = finite_state(lna)
         value, gradient, hessian, third_derivative = observable_series(lna.model, name, point, 3)
-        in_basis = self.basis.T @ hessian @ self.basis
+        # What a change of its mean is measured against.
+        self.size = max(abs(float(value)), float(np.abs(gradient) @ point))
+        self.moments, basis = moments, moments.basis
+        self.gradient, self.hessian = gradient @ basis, basis.T @ hessian @ basis
         contracted = np.tensordot(third_derivative, covariance)
-        gradient_shift = in_basis @ self.mean + contracted @ self.basis / 2
-        size = max(abs(float(value)), float(np.abs(gradient) @ point))
-        return Signal(size, gradient @ self.basis, gradient_shift, in_basis)
-
-    def relative_shifts(self, signal: "Signal") -> tuple[float, float]:
-        """The coefficients of 1/V in a signal's mean and variance, over their leading terms."""
-        linear, linear_shift, quadratic = self._at_lag_zero(signal)
-        mean = signal.gradient @ self.mean + np.tensordot(signal.hessian, self.covariance) / 2
-        shift = signal.autocovariance_shift(linear, linear_shift, quadratic)
-        variance = (signal.gradient @ linear).real
-        if signal.size == 0 or variance <= 0:  # absent or constant
-            return 0.0, 0.0
-        return float(mean.real / signal.size), float(shift / variance)
-
-    def spectrum_shift(self, omega: Floats, signal: "Signal") -> Floats:
-        """The coefficient of 1/V in the spectrum, at a flat array of frequencies."""
-        batches = np.array_split(omega, 1 + omega.size * self.drift.size // 10**6)
-        return np.concatenate([self._shift_in_batch(batch, signal) for batch in batches])
-
-    def _at_lag_zero(self, signal: "Signal") -> tuple[Complex, Complex, Complex]:
-        """The signal's covariance with ξ, the 1/V term of that, and its covariance with ξ ξ."""
-        linear_shift = (
-            self.covariance_shift @ signal.gradient
-            + self.covariance @ signal.gradient_shift
-            + np.tensordot(self.skew, signal.hessian) / 2
+        self.gradient_shift = self.hessian @ moments.mean + contracted @ basis / 2
+        # Its covariance with ξ, the 1/V term of that, and its covariance with ξ ξ.
+        self.at_lag_zero = (
+            moments.covariance @ self.gradient,
+            moments.covariance_shift @ self.gradient
+            + moments.covariance @ self.gradient_shift
+            + np.tensordot(moments.skew, self.hessian) / 2,
+            moments.skew @ self.gradient + moments.covariance @ self.hessian @ moments.covariance,
         )
-        quadratic = self.skew @ signal.gradient + self.covariance @ signal.hessian @ self.covariance
-        return self.covariance @ signal.gradient, linear_shift, quadratic
 
-    def _shift_in_batch(self, omega: Floats, signal: "Signal") -> Floats:
+    def relative_shifts(self) -> tuple[float, float]:
+        """The coefficients of 1/V in the mean and the variance, over their leading terms."""
+        moments = self.moments
+        mean = self.gradient @ moments.mean + np.tensordot(self.hessian, moments.covariance) / 2
+        shift = self._autocovariance_shift(*self.at_lag_zero)
+        variance = (self.gradient @ moments.covariance @ self.gradient).real
+        if self.size == 0 or variance <= 0:  # absent or constant
+            return 0.0, 0.0
+        return float(mean.real / self.size), float(shift / variance)
+
+    def spectrum_shift(self, omega: Floats) -> Floats:
+        """The coefficient of 1/V in the spectrum, at a flat array of frequencies."""
+        batches = np.array_split(omega, 1 + omega.size * self.hessian.size // 10**6)
+        return np.concatenate([self._shift_in_batch(batch) for batch in batches])
+
+    def _shift_in_batch(self, omega: Floats) -> Floats:
         """Solve the Laplace transformed equations of ⟨ξ(t) signal(0)⟩ and ⟨ξ(t) ξ(t) signal(0)⟩."""
-        linear, linear_shift, quadratic = (start[..., None] for start in self._at_lag_zero(signal))
-        s = 1j * omega
-        linear = _solve_sylvester(self.drift, linear, s)
-        quadratic = _solve_sylvester(self.drift, quadratic + self.coupling @ linear, s)
-        source = self.drift_shift @ linear + np.tensordot(self.curvature, quadratic) / 2
-        linear_shift = _solve_sylvester(self.drift, linear_shift + source, s)
-        return 2 * signal.autocovariance_shift(linear, linear_shift, quadratic)
+        linear, linear_shift, quadratic = (start[..., None] for start in self.at_lag_zero)
+        moments, s = self.moments, 1j * omega
+        linear = _solve_sylvester(moments.drift, linear, s)
+        quadratic = _solve_sylvester(moments.drift, quadratic + moments.coupling @ linear, s)
+        source = moments.drift_shift @ linear + np.tensordot(moments.curvature, quadratic) / 2
+        linear_shift = _solve_sylvester(moments.drift, linear_shift + source, s)
+        return 2 * self._autocovariance_shift(linear, linear_shift, quadratic)
 
-
-class Signal(NamedTuple):
-    """A function of the state, expanded as far as its correlations to order 1/V need."""
-
-    size: float  # what a change of its mean is measured against
-    gradient: Complex
-    gradient_shift: Complex  # the 1/V term of its average gradient
-    hessian: Complex
-
-    def autocovariance_shift(
+    def _autocovariance_shift(
         self, linear: Complex, linear_shift: Complex, quadratic: Complex
     ) -> Floats:
-        """From its covariance with ξ, the 1/V term of that, and its covariance with ξ ξ."""
+        """From the three covariances of `at_lag_zero`, at any lag or frequency."""
         shift = self.gradient @ linear_shift + self.gradient_shift @ linear
         return np.asarray((shift + np.tensordot(self.hessian, quadratic) / 2).real)
 
@@ -117,7 +110,7 @@ def check_expandable(model: Network) -> None:
 
 
 def expand(lna: LinearNoise) -> Hierarchy:
-    """Solve for the stationary moments. Index r runs over reactions, the others over species."""
+    """Solve for the stationary moments."""
     reduction = lna._reduction
     # Balancing keeps the digits of a rare species beside an abundant one.
     balanced, (scale, _) = scipy.linalg.matrix_balance(
@@ -141,11 +134,12 @@ def expand(lna: LinearNoise) -> Hierarchy:
     mean = _stationary_moment(drift, jumps @ rate_shift)
     drift_shift = curvature @ mean + jumps @ (mass_action_jacobian + third_derivatives / 2) @ basis
 
-    quadratic = _einsum("bcd,ac->abd", curvature, covariance)
-    diffusion_gradient = _einsum("ar,br,rd->abd", jumps, jumps, gradients)
+    quadratic = covariance @ curvature
+    jump_pairs = jumps[:, None] * jumps
+    diffusion_gradient = jump_pairs @ gradients
     coupling = quadratic + quadratic.transpose(1, 0, 2) + diffusion_gradient
     source = (quadratic + diffusion_gradient) @ covariance
-    third_jump_moment = _einsum("ar,br,cr->abc", jumps, jumps, jumps * rates)
+    third_jump_moment = jump_pairs @ (jumps * rates).T
     source = source + source.transpose(1, 2, 0) + source.transpose(2, 0, 1) + third_jump_moment
     third_cumulant = _stationary_moment(drift, source)
 
@@ -187,7 +181,3 @@ def _solve_sylvester(drift: Complex, source: Complex, s: Any) -> Complex:
 def _stationary_moment(drift: Complex, source: Complex) -> Complex:
     """Solve 0 = (M on each index of X) + source. With two indices it is Lyapunov's equation."""
     return _solve_sylvester(drift, source[..., None], np.zeros(1))[..., 0]
-
-
-def _einsum(subscripts: str, *tensors: Any) -> Complex:
-    return np.asarray(np.einsum(subscripts, *tensors, optimize=("greedy", 10**8)))

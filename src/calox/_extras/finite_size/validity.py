@@ -9,7 +9,7 @@ import numpy as np
 
 from calox._errors import Floats, check_volume
 from calox._extras.finite_size.excitability import excitability_threshold
-from calox._extras.finite_size.moment_hierarchy import Hierarchy, check_expandable, expand
+from calox._extras.finite_size.moment_hierarchy import Hierarchy, Signal, check_expandable, expand
 from calox._lna import DEVIATIONS, LinearNoise, about_fixed_point, finite_state
 from calox._model import Network, lookup
 from calox._results import Result
@@ -94,9 +94,9 @@ def moment_error(lna: LinearNoise, mean_shift: Floats, covariance_shift: Floats)
 
 def species_error(lna: LinearNoise, hierarchy: Hierarchy, species: str) -> float:
     """The error E that `validity` defines, at V = 1."""
-    signal, (omega, upper_edges) = hierarchy.signal(lna, species), _frequency_bands(lna)
-    squares = _ratio(hierarchy.spectrum_shift(omega, signal), lna.spectrum(omega, species)) ** 2
-    errors = [abs(shift) for shift in hierarchy.relative_shifts(signal)]
+    signal, (omega, upper_edges) = Signal(lna, hierarchy, species), _frequency_bands(lna)
+    squares = _ratio(signal.spectrum_shift(omega), lna.spectrum(omega, species)) ** 2
+    errors = [abs(shift) for shift in signal.relative_shifts()]
     for edge in upper_edges:
         inside = omega <= edge
         errors.append(float(np.sqrt(np.trapezoid(squares[inside], omega[inside]) / edge)))
