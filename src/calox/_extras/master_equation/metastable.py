@@ -24,25 +24,20 @@ def gth_log_weights(rates: Floats) -> Floats:
     """The stationary weights, up to a factor.
 
     This is the elimination of Grassmann, Taksar and Heyman, which never subtracts: it routes all
-    traffic around the state that is left soonest, again and again.
+    traffic around the state that is left soonest, and solves the smaller chain that remains.
     """
-    rates, remaining, steps = rates.copy(), list(range(len(rates))), []
-    while len(remaining) > 1:
-        np.fill_diagonal(rates, -np.inf)
-        totals = np.logaddexp.reduce(rates, axis=1)
-        state = max(remaining, key=lambda i: totals[i])
-        if totals[state] == -np.inf:
-            raise SolverFailure(TOO_RARE)
-        remaining.remove(state)
-        inflow = rates[:, state] - totals[state]
-        rates[remaining] = np.logaddexp(rates[remaining], inflow[remaining, None] + rates[state])
-        rates[:, state] = -np.inf
-        steps.append((state, inflow))
-    weights = np.full(len(rates), -np.inf)
-    weights[remaining] = 0.0
-    for state, inflow in reversed(steps):
-        weights[state] = logsumexp(weights + inflow)
-    return weights
+    if len(rates) == 1:
+        return np.zeros(1)
+    rates = np.where(np.eye(len(rates)), -np.inf, rates)
+    totals = np.logaddexp.reduce(rates, axis=1)
+    state = totals.argmax()
+    if totals[state] == -np.inf:
+        raise SolverFailure(TOO_RARE)
+    others = np.arange(len(rates)) != state
+    inflow = rates[others, state] - totals[state]
+    rerouted = np.logaddexp(rates[others], inflow[:, None] + rates[state])
+    weights = gth_log_weights(rerouted[:, others])
+    return np.insert(weights, state, logsumexp(weights + inflow))
 
 
 def absorption_probabilities(fluxes: Floats) -> Floats:

@@ -3,10 +3,9 @@
 A siphon is a set of species of which no reaction makes any, once all of them are absent.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from calox._errors import Floats
 from calox._extras.master_equation.limiting_distribution import Indices
@@ -22,13 +21,12 @@ def can_die_out(kinetics: Kinetics, start: Indices, typical: Floats) -> bool:
     if not 0 < len(changing) <= _MOST_SPECIES:
         return True  # the safe answer
     no_cost = np.zeros(len(reduction.independent))
-    conserved: list[set[int]] = []  # sets that hold a conserved total, so cannot be empty
-    for siphon in _siphons(kinetics, changing, typical):
-        if any(known <= siphon for known in conserved):
-            continue
-        if _minimise(reduction, start, no_cost, absent=list(siphon)).success:
+    siphons = _siphons(kinetics, changing, typical)
+    while len(siphons):
+        if _minimise(reduction, start, no_cost, absent=siphons[0]).success:
             return True
-        conserved.append(siphon)
+        # It holds a conserved total, so cannot be empty. Nor can any set that includes it.
+        siphons = siphons[~siphons[:, siphons[0]].all(axis=1)]
     return False
 
 
@@ -41,19 +39,18 @@ def highest_count(reduction: Reduction, start: Indices, species: int) -> float |
     return float(np.ceil(start[species] - best.fun)) if best.success else None
 
 
-def _siphons(kinetics: Kinetics, changing: Indices, typical: Floats) -> Iterator[set[int]]:
-    """Every siphon among the `changing` species."""
+def _siphons(kinetics: Kinetics, changing: Indices, typical: Floats) -> NDArray[np.bool_]:
+    """Every siphon among the `changing` species, as an array (siphons, species)."""
     subsets = np.arange(1, 2 ** len(changing))  # bit i says whether species i is in the set
     absent = np.zeros((len(typical), len(subsets)), dtype=bool)
     absent[changing] = (subsets >> np.arange(len(changing))[:, None]) & 1
     firing = np.nan_to_num(kinetics.rates(typical[:, None] * ~absent)) != 0
     made = (kinetics.stoichiometry > 0) @ firing
-    for members in absent.T[~(made & absent).any(axis=0)]:
-        yield set(np.flatnonzero(members).tolist())
+    return absent.T.compress(~(made & absent).any(axis=0), axis=0)
 
 
 def _minimise(
-    reduction: Reduction, start: Indices, cost: Floats, absent: list[int]
+    reduction: Reduction, start: Indices, cost: Floats, absent: NDArray[np.bool_] | list[int]
 ) -> "scipy.optimize.OptimizeResult":
     """Minimise ``cost @ u`` over the states ``start + link @ u >= 0`` that lack some species."""
     link = reduction.link

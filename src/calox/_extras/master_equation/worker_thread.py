@@ -10,49 +10,44 @@ import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 from tqdm import tqdm
 
 T = TypeVar("T")
 
 _POLL_SECONDS = 0.1
+_abandoned: WeakSet[threading.Thread] = WeakSet()  # the workers that nobody waits for
 
 
 def run_interruptibly(job: Callable[[], T], bar: "tqdm[Any]", seconds: float) -> T:
     """The result of a `job` that should take about `seconds`, which are added to the bar."""
-    worker, began, done = _Worker(job), time.monotonic(), bar.n
+    outcome: Future[T] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(job())
+        except BaseException as error:
+            # SciPy frees a factorisation only in the thread that made it.
+            traceback.clear_frames(error.__traceback__)
+            outcome.set_exception(error)
+
+    # No daemon, since the process would crash if it exited while the BLAS is at work.
+    worker = threading.Thread(target=work, daemon=False)
+    began, done = time.monotonic(), bar.n
     bar.total = done + seconds
     try:
         worker.start()
         # Not `join`: Ctrl-C in it can mark the thread as ended, and then exit would not wait.
-        while not wait([worker.outcome], _POLL_SECONDS).done:
+        while not wait([outcome], _POLL_SECONDS).done:
             # The estimate is rough, so the bar slows down rather than run past its end.
             bar.update(done + seconds * math.tanh((time.monotonic() - began) / seconds) - bar.n)
     finally:
-        worker.is_abandoned = True
-    result: T = worker.outcome.result()
-    return result
+        _abandoned.add(worker)
+    return outcome.result()
 
 
 def stop_if_abandoned() -> None:
     """End the job of this thread if nobody waits for it any more."""
-    thread = threading.current_thread()
-    if isinstance(thread, _Worker) and thread.is_abandoned:
+    if threading.current_thread() in _abandoned:
         raise KeyboardInterrupt
-
-
-class _Worker(threading.Thread):
-    """No daemon, since the process would crash if it exited while the BLAS is at work."""
-
-    def __init__(self, job: Callable[[], Any]) -> None:
-        super().__init__(daemon=False)
-        self.job, self.is_abandoned = job, False
-        self.outcome: Future[Any] = Future()
-
-    def run(self) -> None:
-        try:
-            self.outcome.set_result(self.job())
-        except BaseException as error:
-            # SciPy frees a factorisation only in the thread that made it.
-            traceback.clear_frames(error.__traceback__)
-            self.outcome.set_exception(error)
