@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from tqdm import tqdm
 
 from calox._errors import Floats, ModelError, check_number
@@ -21,7 +22,7 @@ from calox._extras.master_equation.linear_solvers import (
 )
 from calox._extras.master_equation.worker_thread import run_interruptibly
 from calox._machine import free_memory
-from calox._model import VOLUME_MEANS
+from calox._model import VOLUME_MEANS, Kinetics
 
 T = TypeVar("T")
 
@@ -35,31 +36,20 @@ class TooLarge(ModelError):
     """A problem is refused for its size."""
 
 
-@dataclass(frozen=True)
 class Size:
-    """The measures of a lattice that decide its cost."""
+    """What a lattice of so many `states` would cost, if it reaches as far as their `sample`."""
 
-    states: float
-    extents: Floats  # how many counts each independent species spans
-    changes: Floats  # (independent species, reactions)
-    largest_count: float
-
-    @property
-    def width(self) -> float:
-        """The longest extent."""
-        return float(self.extents.max(initial=1))
-
-    @property
-    def fill(self) -> float:
-        """The entries of the LU factors for each state."""
-        # Short and long jumps of one species wind it up like a helix, into two dimensions.
-        lengths = np.abs(self.changes).astype(np.int64)
-        reach = np.maximum(lengths.max(axis=1), 1) / np.maximum(np.gcd.reduce(lengths, axis=1), 1)
-        reach = np.clip(reach, 1, self.extents)
-        third, second, longest = np.sort([1, 1, 1, *self.extents / reach, *reach])[-3:]
-        depth = max(self.states / longest / second, 1)
-        layers = depth * (16 + 6 * np.log2(second / third))
-        return float(min(self.states, layers + np.unique(self.changes, axis=1).shape[1]))
+    def __init__(self, kinetics: Kinetics, sample: NDArray[Any], states: float) -> None:
+        kept = kinetics.reduction.independent
+        changes, extents = kinetics.stoichiometry[kept], np.ptp(sample[:, kept], axis=0) + 1.0
+        self.states, self.largest_count = states, sample.max()
+        self.species, self.reactions = changes.shape
+        self.width = float(extents.max(initial=1))
+        self.steps = 100 + 2 * self.width  # the usual number of iterations
+        self.fill = _fill(states, extents, changes)
+        chain_bytes = 215 + 45 * self.reactions + 16 * self.species**2
+        self.lu_bytes: float = states * (14 * self.fill + chain_bytes)
+        self.krylov_bytes: float = states * (650 + chain_bytes)
 
     @property
     def lu_seconds(self) -> float:
@@ -67,29 +57,21 @@ class Size:
         return self.states * (2e-6 + 6e-8 * self.fill + 5e-10 * self.fill**2)
 
     @property
-    def lu_bytes(self) -> float:
-        """The memory for LU."""
-        return self.states * (14 * self.fill + self._chain_bytes)
-
-    @property
-    def steps(self) -> float:
-        """The usual number of iterations."""
-        return 100 + 2 * self.width
-
-    @property
     def step_seconds(self) -> float:
         """The time for one iteration."""
-        return float(self.states * (3e-8 + 4e-9 * self.changes.shape[1]))
+        return float(self.states * (3e-8 + 4e-9 * self.reactions))
 
-    @property
-    def krylov_bytes(self) -> float:
-        """The memory for iteration."""
-        return self.states * (650 + self._chain_bytes)
 
-    @property
-    def _chain_bytes(self) -> float:
-        species, reactions = self.changes.shape
-        return float(215 + 45 * reactions + 16 * species**2)
+def _fill(states: float, extents: Floats, changes: Floats) -> float:
+    """The entries of the LU factors for each state, given the counts that each species spans."""
+    # Short and long jumps of one species wind it up like a helix, into two dimensions.
+    lengths = np.abs(changes).astype(np.int64)
+    reach = np.maximum(lengths.max(axis=1), 1) / np.maximum(np.gcd.reduce(lengths, axis=1), 1)
+    reach = np.clip(reach, 1, extents)
+    third, second, longest = np.sort([1, 1, 1, *extents / reach, *reach])[-3:]
+    depth = max(states / longest / second, 1)
+    layers = depth * (16 + 6 * np.log2(second / third))
+    return float(min(states, layers + np.unique(changes, axis=1).shape[1]))
 
 
 @dataclass(frozen=True)
@@ -108,7 +90,7 @@ class Budget:
 
     def prefers_iteration(self, size: Size) -> bool:
         """Whether LU is dear or impossible, and iteration is not."""
-        if len(size.extents) < 3:
+        if size.species < 3:
             return False
         if size.lu_bytes > self.memory:
             return size.krylov_bytes < size.lu_bytes

@@ -13,13 +13,13 @@ import numpy as np
 from tqdm import tqdm
 
 from calox._errors import Floats, ModelError, warn
-from calox._extras.master_equation.cost import Budget
+from calox._extras.master_equation.cost import Budget, Size
 from calox._extras.master_equation.limiting_distribution import (
     LimitingDistribution,
     limiting_distribution,
 )
 from calox._extras.master_equation.markov_chain import MarkovChain, build_chain
-from calox._extras.master_equation.truncation import Truncation, lattice_size
+from calox._extras.master_equation.truncation import Truncation
 from calox._extras.master_equation.unbounded_growth import bounded_trajectory
 from calox._model import Kinetics
 
@@ -133,7 +133,7 @@ def converge_moments(solution: Solution) -> Solution:
 
 def _solve_within(problem: Problem, truncation: Truncation) -> Solution:
     chain = build_chain(truncation, problem.volume)
-    size = lattice_size(problem.kinetics, chain.states, len(chain.states))
+    size = Size(problem.kinetics, chain.states, len(chain.states))
     likely = chain.nearest(truncation.attractors)
     solve = partial(limiting_distribution, chain.jumps, chain.start, likely)
     worth = _SECONDS_WORTH_LU_FOR_WEIGHTS if len(likely) > 1 else 0.0

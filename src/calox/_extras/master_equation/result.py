@@ -1,22 +1,19 @@
 """What `solve_master_equation` returns."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from calox._errors import Floats, ModelError, check_frequencies
-from calox._extras.master_equation.cost import make_budget
+from calox._extras.master_equation.cost import Size, make_budget
 from calox._extras.master_equation.limiting_distribution import Indices
-from calox._extras.master_equation.linear_solvers import Method
 from calox._extras.master_equation.spectrum import chain_spectrum
-from calox._extras.master_equation.truncation import lattice_size
 from calox._model import Kinetics, Network, drop_sinks, no_stationary_value
 from calox._progress import progress_bar
 from calox._results import Result
-
-_STEPS_PER_ITERATION = 3  # Lanczos steps that take as long as one preconditioned iteration
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,19 +85,15 @@ class MasterEquation(Result):
         signal = self.states[:, self._index(species)].astype(float)
         kept = np.isfinite(self.mean)
         part = drop_sinks(self.model, np.array(self.model.species)[~kept].tolist())
-        size = lattice_size(Kinetics(part), self.states[:, kept], len(signal))
+        size = Size(Kinetics(part), self.states[:, kept], len(signal))
         budget = make_budget(None, allow_slow).for_later_rounds()
         if budget.cost(size)[1] > budget.seconds:
             raise ModelError(
                 f"a spectrum on {len(signal):,} states would take minutes. Use a smaller volume, "
                 "finite_size or estimate_spectrum, or insist with allow_slow=True"
             )
-
-        def power(method: Method) -> Floats:
-            frequencies = np.abs(omega).ravel()
-            steps = _STEPS_PER_ITERATION * method.iterations
-            return chain_spectrum(self._jumps, self.probabilities, signal, frequencies, steps)
-
+        frequencies = np.abs(omega).ravel()
+        power = partial(chain_spectrum, self._jumps, self.probabilities, signal, frequencies)
         with progress_bar("spectrum", 1, progress) as bar:
             values = budget.run(power, size, bar)
         return (values / self.volume).reshape(omega.shape)[()]

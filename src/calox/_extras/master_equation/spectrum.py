@@ -1,6 +1,7 @@
 """The power spectrum of a finite Markov chain, from the resolvent of its generator.
 
 It is evaluated by shift-and-invert Arnoldi, or by two-sided Lanczos where LU is too dear.
+Lanczos cannot serve for both: on the inverse of a stiff generator it can converge to a wrong value.
 """
 
 from typing import Any
@@ -11,27 +12,29 @@ from scipy import linalg, sparse
 
 from calox._errors import Floats, ModelError
 from calox._extras.master_equation.limiting_distribution import recurrent_classes
-from calox._extras.master_equation.linear_solvers import SolverFailure, factorise
+from calox._extras.master_equation.linear_solvers import Method, SolverFailure, factorise
 from calox._extras.master_equation.worker_thread import stop_if_abandoned
 
 _KRYLOV_SIZE = 100
 _STEPS_BETWEEN_CHECKS = 40
+_STEPS_PER_ITERATION = 3  # Lanczos steps that take as long as one preconditioned iteration
 _NEGLIGIBLE = 1e-16
 
 
 def chain_spectrum(
-    jumps: sparse.csr_array, probabilities: Floats, signal: Floats, omega: Floats, iterations: int
+    jumps: sparse.csr_array, probabilities: Floats, signal: Floats, omega: Floats, method: Method
 ) -> Floats:
     """Evaluate P(ω) = 2 Re ⟨f, (iω − Q)⁻¹ f⟩ for the signal f and the generator Q.
 
     Arnoldi's method on (σ − Q)⁻¹ turns one factorisation into a small model that serves a wide
-    band of frequencies. Those that have not converged get a new shift σ, in their midst. Given a
-    number of `iterations`, nothing is factorised, and Lanczos's method takes at most so many steps.
+    band of frequencies. Those that have not converged get a new shift σ, in their midst. If the
+    `method` is iterative, nothing is factorised, and Lanczos's method takes its place.
     """
     classes = recurrent_classes(jumps)
-    recurrent = np.flatnonzero(classes >= 0)
-    jumps, classes = jumps[recurrent][:, recurrent], classes[recurrent]
-    probabilities, signal = probabilities[recurrent], signal[recurrent]
+    # Most states lie far out in the tails, and only slow Lanczos's method down.
+    kept = np.flatnonzero(probabilities > _NEGLIGIBLE if method.iterations else classes >= 0)
+    jumps, probabilities, signal = jumps[kept][:, kept], probabilities[kept], signal[kept]
+    _, first, classes = np.unique(classes[kept], return_index=True, return_inverse=True)
     exits = jumps.sum(axis=1)
     mass = np.maximum(np.bincount(classes, probabilities), np.finfo(float).tiny)
     averages = sparse.csr_array(
@@ -41,20 +44,14 @@ def chain_spectrum(
     def centre(f: Any) -> Any:
         return f - (averages @ f)[classes]
 
-    _, first = np.unique(classes, return_index=True)
     signal = centre(signal - signal[first][classes])  # A constant comes out as exactly zero.
     variance = probabilities @ signal**2
     power, pending = np.zeros(len(omega)), np.argsort(omega)
     if variance == 0:
         return power
-    if iterations:
-        # Most states lie far out in the tails, and only slow it down.
-        kept = np.flatnonzero(probabilities > _NEGLIGIBLE)
-        jumps = jumps[kept][:, kept]
-        loss = sparse.csr_array(sparse.diags_array(jumps.sum(axis=1)) - jumps)
-        return float(variance) * _lanczos(
-            loss, probabilities[kept], signal[kept], omega, iterations
-        )
+    if steps := _STEPS_PER_ITERATION * method.iterations:
+        loss = sparse.csr_array(sparse.diags_array(exits) - jumps)
+        return float(variance) * _lanczos(loss, probabilities, signal, omega, steps)
     # The rate at which the signal starts to lose its memory: the Rayleigh quotient of -Q.
     decay = (probabilities * signal) @ (exits * signal - jumps @ signal) / variance
     resolution = 1e-11 * float(probabilities @ exits)

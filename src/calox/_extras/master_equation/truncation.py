@@ -54,11 +54,4 @@ class Truncation:
 
     def size(self) -> Size:
         """The measures that decide the cost, from a sample of the states."""
-        return lattice_size(self.kinetics, *self.states(most=5000))
-
-
-def lattice_size(kinetics: Kinetics, sample: Floats | Indices, count: float) -> Size:
-    """The size of a lattice of `count` states, which reaches as far as their `sample`."""
-    kept = kinetics.reduction.independent
-    extents = np.ptp(sample[:, kept], axis=0) + 1.0
-    return Size(count, extents, kinetics.stoichiometry[kept], sample.max())
+        return Size(self.kinetics, *self.states(most=5000))
