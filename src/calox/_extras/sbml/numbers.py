@@ -32,17 +32,20 @@ def read_cn(parts: list[str], attributes: Mapping[str, str]) -> float:
     if len(parts) > (2 if kind in ("rational", "e-notation") else 1):
         raise ModelError(f"it has too many parts for the type {kind!r}")
     value, *second = map(_exact, parts)
-    if kind in ("integer", "rational"):
-        value = Fraction(_whole(value))
+    whole_numbers = [value, *second] if kind in ("integer", "rational") else second
+    if any(number.denominator != 1 for number in whole_numbers):
+        raise ModelError("its type calls for a whole number")
     if second and kind == "rational":
         if second[0] == 0:
             raise ModelError("it divides by zero")
-        value /= _whole(second[0])
+        value /= second[0]
     elif second:
         if abs(second[0]) > _LARGEST_EXPONENT:
             raise ModelError(_OUT_OF_RANGE)
-        value *= Fraction(10) ** _whole(second[0])
-    return _nearest_float(value)
+        value *= Fraction(10) ** int(second[0])
+    if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
+        raise ModelError(_OUT_OF_RANGE)
+    return float(value)
 
 
 def check_attribute(name: str, text: str) -> None:
@@ -53,7 +56,7 @@ def check_attribute(name: str, text: str) -> None:
         return
     # So is a blank, except that Level 2 would take a blank stoichiometry for 1.
     if text or name == "stoichiometry":
-        _nearest_float(_exact(text))
+        read_cn([text], {})
 
 
 def _exact(text: str) -> Fraction:
@@ -62,15 +65,3 @@ def _exact(text: str) -> Fraction:
     if abs(float(match["exponent"] or 0)) > _LARGEST_EXPONENT:
         raise ModelError(_OUT_OF_RANGE)
     return Fraction(Decimal(text))
-
-
-def _whole(value: Fraction) -> int:
-    if value.denominator != 1:
-        raise ModelError("its type calls for a whole number")
-    return value.numerator
-
-
-def _nearest_float(value: Fraction) -> float:
-    if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
-        raise ModelError(_OUT_OF_RANGE)
-    return float(value)
