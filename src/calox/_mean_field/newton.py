@@ -1,6 +1,7 @@
 """Newton's method for a fixed point, among the states that have given conserved totals."""
 
 import numpy as np
+import scipy
 
 from calox._errors import Floats
 from calox._model import Kinetics, Reduction
@@ -37,12 +38,13 @@ def _iterate(kinetics: Kinetics, guess: Floats) -> Floats | None:
     for _ in range(_MOST_STEPS):
         jacobian = reduction.restrict(kinetics.jacobian(x))
         target = -kinetics.velocity(x)[reduction.independent]
-        if not np.isfinite(jacobian).all():
+        if not (target.size and np.isfinite(jacobian).all()):
             return x
-        try:
-            step = reduction.link @ np.linalg.solve(jacobian, target)
-        except np.linalg.LinAlgError:  # on a continuum, the shortest step does not slide along it
-            step = reduction.link @ np.linalg.pinv(jacobian) @ target
+        # LAPACK itself, since NumPy's checks would take longer than the solution.
+        _, _, step, is_singular = scipy.linalg.lapack.dgesv(jacobian, target)
+        if is_singular:  # on a continuum, the shortest step does not slide along it
+            step = np.linalg.pinv(jacobian) @ target
+        step = reduction.link @ step
         x = x + step
         if (np.abs(step) <= _CONVERGED * np.abs(x) + floor).all():
             return x
@@ -66,9 +68,9 @@ def is_fixed_point(kinetics: Kinetics, x: Floats, error: float) -> bool:
 
     Measured against the gross flux instead, a saturated outflow would pass for a root at infinity.
     """
-    response = np.abs(kinetics.stoichiometry) @ np.abs(kinetics.derivatives(x)) @ np.abs(x)
-    gross = np.abs(kinetics.stoichiometry) @ np.abs(kinetics.rates(x))
+    rates, changes = kinetics.rates(x), np.abs(kinetics.stoichiometry)
+    response, gross = changes @ np.abs(kinetics.derivatives(x)) @ np.abs(x), changes @ np.abs(rates)
     saturated = (response < 1e-10 * gross) & (x > 0)
     response = np.where(np.isfinite(response), response, gross)  # a rate without a slope
-    resting = np.abs(kinetics.velocity(x)) <= error * response + 1e-15 * gross
+    resting = np.abs(kinetics.net_change(rates)) <= error * response + 1e-15 * gross
     return bool(resting.all() and not saturated.any())

@@ -75,7 +75,9 @@ class Kinetics:
     def jacobian(self, x: Floats) -> Floats:
         """M, the derivative of F, at a state or at each row of `x`."""
         slopes = self.functions(x.T, 1)
-        return self.stoichiometry @ (slopes if x.ndim == 1 else slopes.transpose(2, 0, 1))
+        if x.ndim == 1:
+            return self.stoichiometry @ slopes
+        return (self.stoichiometry @ slopes.swapaxes(0, 1)).T
 
     def finite_jacobian(self, x: Floats) -> Floats:
         """M, with zero for a slope that does not exist, as at the corner of a min or max."""
