@@ -1,7 +1,6 @@
 """Stopping at a first passage: the thresholds of `until`, such as "Z >= 1", as limits on counts."""
 
 import bisect
-import operator
 import re
 
 import numpy as np
@@ -11,10 +10,6 @@ from calox._model import NAME, Network, parse_rate
 from calox._ssa.compiled.memory_layout import Ints
 
 _COMPARISON = re.compile(rf"\s*({NAME})\s*(<=|>=|≤|≥|<|>)(.*)", re.DOTALL)
-_OPERATORS = {
-    "<": operator.lt, "<=": operator.le, "≤": operator.le,
-    ">": operator.gt, ">=": operator.ge, "≥": operator.ge,
-}  # fmt: skip
 _FORM = "write a species, one of <, <=, > and >=, and a concentration, as in 'Z >= 1'"
 _COUNTS = range(2**53)
 
@@ -28,9 +23,11 @@ def stopping_limits(until: object, model: Network, volume: float) -> Floats:
     for text in thresholds:
         with within(f"until={text[:200]!r}"):
             species, sign, level = _parse(text, model)
-        is_upper = _OPERATORS[sign](1, 0)
-        edge = _first_count(sign, level, volume, is_upper)
-        if is_upper:
+        # The first count at the level, or past it. This divides just as `Runs` does, where
+        # level · V might round to the wrong side of a count.
+        search = bisect.bisect_left if sign in ("<", ">=", "≥") else bisect.bisect_right
+        edge = search(_COUNTS, level, key=lambda n: n / volume)
+        if sign in (">", ">=", "≥"):
             highest[species] = min(highest[species], edge - 1)
         else:
             lowest[species] = max(lowest[species], edge)
@@ -40,16 +37,6 @@ def stopping_limits(until: object, model: Network, volume: float) -> Floats:
 def is_stopped(limits: Floats, counts: Floats | Ints) -> bool:
     """Whether these counts meet a threshold."""
     return bool(((np.maximum(counts, 0) < limits[0]) | (counts > limits[1])).any())
-
-
-def _first_count(sign: str, level: float, volume: float, outcome: bool) -> int:
-    """The count from which on the comparison has this outcome.
-
-    It divides just as `Runs` does, where level · V might round to the wrong side of a count.
-    """
-    return bisect.bisect_left(
-        _COUNTS, True, key=lambda n: _OPERATORS[sign](n / volume, level) == outcome
-    )
 
 
 def _parse(text: str, model: Network) -> tuple[int, str, float]:
