@@ -9,7 +9,6 @@ import gc
 import hashlib
 import os
 import sys
-import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -53,21 +52,18 @@ def _cache_folder() -> Path:
     return Path(root).absolute() / _fingerprint()
 
 
-def _with_cache(
-    stem: str, build: Callable[[bool], Any], prepare: Callable[[], object] = bool
-) -> Any:
-    """`build(True)` with numba's cache pointed at ours, or `build(False)` if that fails."""
+def _with_cache(jit: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    """Apply a decorator of numba's with its cache pointed at ours, or without if that fails."""
     try:
         _cache_folder().mkdir(parents=True, exist_ok=True)
-        prepare()
         if os.access(_cache_folder(), os.W_OK):  # else numba would write beside our sources
             with setting("CACHE_DIR", str(_cache_folder())):
-                return build(True)
+                return jit(cache=True)(function)
     except Exception:  # a read-only disk, a full one or a damaged entry, each with its own error
         with contextlib.suppress(OSError):
-            for index in _cache_folder().glob(f"*/{stem}.*.nbi"):
+            for index in _cache_folder().glob(f"*/*.{function.__qualname__}-*.nbi"):
                 index.unlink()  # so that the next process makes the entry anew
-    return build(False)
+    return jit()(function)
 
 
 @contextlib.contextmanager
@@ -104,37 +100,28 @@ def kernel(source: str) -> Any:
     """A C function pointer to the function ``kernel`` that `source` defines."""
 
     def build() -> Any:
-        module = types.ModuleType(f"calox_kernel_{_digest(source)}")
-        sys.modules[module.__name__] = module  # numba imports it when loading from the cache
-        path = _cache_folder() / f"{module.__name__}.py"
-        # numba caches only what has a file. The file is for that and for reading, and is never run.
-        exec(compile(_IMPORTS + source, str(path), "exec"), vars(module))
-
-        def publish() -> None:
-            if not path.exists():
-                draft = path.with_suffix(f".{os.urandom(8).hex()}")
-                draft.write_text(_IMPORTS + source, encoding="utf-8")
-                os.utime(draft, (1e9, 1e9))  # numba's stamp, the same whichever process wins
-                draft.replace(path)
-
-        def jit(cache: bool) -> Any:
-            return numba.cfunc(_SIGNATURE, cache=cache, error_model="numpy")(module.kernel)
-
-        return _with_cache(path.stem, jit, publish)
+        # numba caches a function by its file and its name. So kernels are filed under this module,
+        # each with a name of its own.
+        namespace: dict[str, Any] = {"__name__": __name__}
+        exec(compile(_IMPORTS + source, __file__, "exec"), namespace)
+        function = namespace["kernel"]
+        function.__qualname__ = f"kernel_{_digest(source)}"
+        jit = functools.partial(numba.cfunc, _SIGNATURE, error_model="numpy")
+        return _with_cache(jit, function)
 
     return _once(source, build).ctypes
 
 
-def driver(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
+def driver(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     """A method's loop, compiled for these arguments' types. One build serves every model."""
 
-    def jit(cache: bool) -> Any:
-        signature = tuple(map(numba.typeof, arguments))
-        options = {"nogil": True, "error_model": "numpy", **DRIVER_OPTIONS}
+    def build() -> Any:
+        types = tuple(map(numba.typeof, arguments))
+        jit = functools.partial(
+            numba.njit, types, nogil=True, error_model="numpy", **DRIVER_OPTIONS
+        )
         # Its loops are short, so vectorising them would only slow down the compiler.
         with setting("LOOP_VECTORIZE", 0):
-            return numba.njit(signature, cache=cache, **options)(function)
+            return _with_cache(jit, function)
 
-    stem = function.__module__.rpartition(".")[2]
-    compiled: Callable[..., Any] = _once(function, lambda: _with_cache(stem, jit))
-    return compiled
+    return _once(function, build)
