@@ -23,7 +23,7 @@ class Result(Stored):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        Result.__post_init__(self)
+        self.__post_init__()
 
     def _rows(self) -> Iterator[tuple[str, str]]:
         for field in dataclasses.fields(self):  # type: ignore[arg-type]

@@ -52,13 +52,9 @@ class Runs(Result):
     stopped: Floats = None  # type: ignore[assignment]  # None means that no run stopped
 
     def __post_init__(self) -> None:
-        if self.stopped is None:
+        if self.stopped is None:  # as also in a pickle of calox 0.1
             vars(self)["stopped"] = np.full(len(self.counts), np.inf)
         super().__post_init__()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)  # which has no `stopped` in a pickle of calox 0.1
-        self.__post_init__()
 
     def __getitem__(self, name: str) -> Floats:
         return self._concentrations(name)
