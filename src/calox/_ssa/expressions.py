@@ -12,8 +12,6 @@ import sympy as sp
 
 from calox._model import ROUNDING, if_nan, is_constant, rounding_scales
 
-INCREASING = {sp.exp: "np.exp", sp.log: "np.log", sp.tanh: "np.tanh"}
-PERIODIC = {sp.sin: "np.sin", sp.cos: "np.cos"}
 # These, unlike min and max, keep NaN.
 MIN_MAX = {sp.Min: "np.minimum({}, {})", sp.Max: "np.maximum({}, {})"}
 
@@ -73,7 +71,7 @@ class Assignments:
             return self.let("select({0} == {0}, {0}, {1})".format(*operands))
         if formula.func in MIN_MAX:
             return self.fold(MIN_MAX[formula.func], operands)
-        value = self.let(f"{(INCREASING | PERIODIC)[formula.func]}({operands[0]})")
+        value = self.let(f"np.{formula.func}({operands[0]})")
         return self._zero_if_rounding(value, [self.value(s) for s in rounding_scales(formula)])
 
     def _sum(self, formula: sp.Expr, terms: list[str]) -> str:

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from calox._model import if_nan, is_constant, never_negative
-from calox._ssa.expressions import INCREASING, MIN_MAX, PERIODIC, Assignments, constants_first
+from calox._ssa.expressions import MIN_MAX, Assignments, constants_first
 
 Interval = tuple[str, str]
 
@@ -32,11 +32,11 @@ class IntervalAssignments(Assignments):
         if formula.func in MIN_MAX:
             template = MIN_MAX[formula.func]
             return self.fold(template, lows), self.fold(template, highs)
-        if formula.func in INCREASING:
-            name = INCREASING[formula.func]
-            return self.let(f"{name}({lows[0]})"), self.let(f"{name}({highs[0]})")
+        function = f"np.{formula.func}"
+        if formula.func in (sp.exp, sp.log, sp.tanh):  # which are increasing
+            return self.let(f"{function}({lows[0]})"), self.let(f"{function}({highs[0]})")
         # Sine and cosine have slope at most 1.
-        middle = self.let(f"{PERIODIC[formula.func]}(0.5 * ({lows[0]} + {highs[0]}))")
+        middle = self.let(f"{function}(0.5 * ({lows[0]} + {highs[0]}))")
         reach = self.let(f"0.5 * ({highs[0]} - {lows[0]})")
         low, high = f"np.maximum({middle} - {reach}, -1.0)", f"np.minimum({middle} + {reach}, 1.0)"
         return self.let(low), self.let(high)
