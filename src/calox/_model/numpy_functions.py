@@ -26,19 +26,15 @@ Function = Callable[..., Sequence[Any]]
 # What floats raise where NumPy gives NaN. The last comes of a complex power of a negative number.
 FLOAT_ERRORS = (ArithmeticError, ValueError, TypeError)
 
-_CORNERS = {sp.Max: "largest", sp.Min: "smallest", sp.Heaviside: "step"}
+# The code is written for `math`. It runs on arrays once NumPy's names take their place.
 _FOR_ARRAYS = {
-    "largest": lambda *values: functools.reduce(np.maximum, values),
-    "smallest": lambda *values: functools.reduce(np.minimum, values),
-    "step": lambda u, _: np.heaviside(u, np.nan),
+    **vars(np),
+    "max": lambda *values: functools.reduce(np.maximum, values),
+    "min": lambda *values: functools.reduce(np.minimum, values),
+    "Heaviside": lambda u, _: np.heaviside(u, np.nan),
     "zero_if_rounding": zero_if_rounding,
 }
-_FOR_FLOATS = {
-    **{name: getattr(math, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
-    "largest": max,
-    "smallest": min,
-    "step": lambda u, _: float(u > 0) if u else math.nan,
-}
+_FOR_FLOATS = {"Heaviside": lambda u, _: float(u > 0) if u else math.nan}
 
 
 class _Compiled(NamedTuple):
@@ -134,15 +130,14 @@ def _compile(
             for i in sorted(position[s] for s in term.free_symbols if s in position)
             if len(key) == 1 or i >= key[-1]
         }
-    listed = map(mark_cancellations, terms.values()) if on_counts else terms.values()
-    for_arrays = sp.lambdify(
+    for_floats = sp.lambdify(
         [p, x, DILUTION] if on_counts else [p, x],
-        list(map(_with_named_corners, listed)),
-        [_FOR_ARRAYS, "numpy"],
+        [mark_cancellations(term) if on_counts else term for term in terms.values()],
+        [_FOR_FLOATS, "math"],
         cse=not on_counts,
         docstring_limit=0,
     )
-    for_floats = types.FunctionType(for_arrays.__code__, for_arrays.__globals__ | _FOR_FLOATS)
+    for_arrays = types.FunctionType(for_floats.__code__, for_floats.__globals__ | _FOR_ARRAYS)
 
     shape = (len(formulas), *[species] * order)
     formula, *axes = np.array(list(terms), dtype=np.intp).reshape(-1, 1 + order).T
@@ -157,11 +152,3 @@ def _differentiate(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     if slope.has(sp.DiracDelta):  # from min or max; at the corner itself the slope is already NaN
         slope = slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
     return slope
-
-
-def _with_named_corners(formula: sp.Expr) -> sp.Expr:
-    """SymPy's own code for these functions works on arrays alone."""
-    return formula.replace(
-        lambda part: part.func in _CORNERS,
-        lambda part: sp.Function(_CORNERS[part.func])(*part.args),
-    )
