@@ -63,12 +63,8 @@ def find_reduction(
     rows = sp.Matrix([[change.get(name, 0) for name in species] for change in changes])
     echelon, pivots = rows.rref()
     link = echelon[: len(pivots), :].T
-    symbols = [sp.Symbol(name) for name in species]
-    laws = [
-        symbol - sp.Add(*(link[row, k] * symbols[pivot] for k, pivot in enumerate(pivots)))
-        for row, symbol in enumerate(symbols)
-        if row not in pivots
-    ]
+    x = sp.Matrix([sp.Symbol(name) for name in species])
+    laws = [law for law in x - link * x[list(pivots), :] if law != 0]
     return Reduction(
         np.array(pivots, dtype=np.intp),
         np.array(link.tolist(), dtype=float).reshape(len(species), len(pivots)),
