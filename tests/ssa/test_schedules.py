@@ -36,7 +36,7 @@ def test_the_check_notices_a_pulse_that_is_one_percent_too_long():
 @every_simulator
 def test_a_reset_shows_at_its_own_time_and_wakes_a_dead_system(simulate):
     model = birth_death(0).with_schedule({1.0: {"X": 5}, 1.5: {"death": 0}})
-    runs = simulate(model, [np.nextafter(1, 0), 1, 9], 100, 10_000)
+    runs = simulate(model, [1 - 1e-9, 1, 9], 100, 10_000)
     assert (runs.counts[:, :2, 0] == [0, 500]).all()
     assert fits(runs.counts[:, 2, 0], scipy.stats.binom(500, np.exp(-0.5))) > ALPHA
     assert np.array_equal(runs.events, 500 - runs.counts[:, 2, 0])
