@@ -3,15 +3,23 @@
 import dataclasses
 import html
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar, dataclass_transform
 
 import numpy as np
 
 from calox._pickles import Stored
 
+T = TypeVar("T")
+
+
+@dataclass_transform(eq_default=False, frozen_default=True)
+def result(cls: type[T]) -> type[T]:
+    """Makes a `Result` a frozen dataclass."""
+    return dataclasses.dataclass(cls, frozen=True, eq=False, repr=False)
+
 
 class Result(Stored):
-    """Base of the dataclasses declared with ``frozen=True, eq=False, repr=False``.
+    """Base of the classes that are declared with `result`.
 
     Fields whose names begin with an underscore are not displayed.
     """

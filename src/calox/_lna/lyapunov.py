@@ -16,7 +16,7 @@ def stationary_covariance(reduction: Reduction, drift: Floats, diffusion: Floats
     noise = diffusion[np.ix_(kept, kept)] / np.outer(scale, scale)
     link = reduction.link * scale
     covariance = link @ scipy.linalg.solve_continuous_lyapunov(balanced, -noise) @ link.T
-    return np.asarray((covariance + covariance.T) / 2)
+    return (covariance + covariance.T) / 2
 
 
 def balance(drift: Floats) -> tuple[Floats, Floats]:

@@ -1,13 +1,20 @@
 """The linear noise approximation at a fixed point."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from calox._errors import Floats, ModelError, check_array, check_frequencies, shortened, warn
+from calox._errors import (
+    Complexes,
+    Floats,
+    ModelError,
+    check_array,
+    check_frequencies,
+    shortened,
+    warn,
+)
 from calox._lna.lyapunov import balance, stationary_covariance
 from calox._mean_field import eigenvalues, fixed_point, other_stable_points, real_parts
 from calox._model import (
@@ -20,7 +27,7 @@ from calox._model import (
     reduce_without_sinks,
     require_events,
 )
-from calox._results import Result
+from calox._results import Result, result
 
 # How many standard deviations a linear theory needs between itself and a nonlinear effect. A
 # restoring force that weakens with distance gives way much sooner than a Gaussian's tails say.
@@ -29,7 +36,7 @@ DEVIATIONS = 10.0
 _UNDERFLOW_LAG = 2000  # relaxation times, after which a correlation is below the range of a double
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@result
 class LinearNoise(Result):
     r"""Gaussian fluctuations :math:`\xi = \sqrt V (n/V - \phi)` about a stable fixed point.
 
@@ -56,7 +63,7 @@ class LinearNoise(Result):
     drift: Floats
     diffusion: Floats
     covariance: Floats
-    eigenvalues: NDArray[np.complex128]
+    eigenvalues: Complexes
     _reduction: Reduction
 
     def spectrum(self, omega: ArrayLike, species: str) -> Floats:
@@ -68,7 +75,7 @@ class LinearNoise(Result):
         """
         return self._power(check_frequencies(omega), self._gradient(species))
 
-    def cross_spectrum(self, omega: ArrayLike, species: str, other: str) -> NDArray[np.complex128]:
+    def cross_spectrum(self, omega: ArrayLike, species: str, other: str) -> Complexes:
         r"""The entry (`species`, `other`) of the matrix in eq. 23.
 
         It is the transform :math:`\int C(\tau)\, e^{i\omega\tau} d\tau` of `correlation`. So if
@@ -118,7 +125,7 @@ class LinearNoise(Result):
     def _power(self, omega: Floats, gradient: Floats) -> Floats:
         return self._cross_power(omega, gradient).real.copy()
 
-    def _cross_power(self, omega: Floats, *gradients: Floats) -> NDArray[np.complex128]:
+    def _cross_power(self, omega: Floats, *gradients: Floats) -> Complexes:
         """That of two linear combinations of the species, or of one with itself."""
         kept = self._reduction.independent
         drift, noise = self._reduction.restrict(self.drift), self.diffusion[np.ix_(kept, kept)]

@@ -1,7 +1,6 @@
 """The linear noise approximation along a trajectory: the differential Lyapunov equation."""
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -11,12 +10,12 @@ from calox._errors import Floats, ModelError, check_times
 from calox._lna.stationary import rates_and_slopes
 from calox._mean_field import solve, through_stages
 from calox._model import Kinetics, Network, Stage, check_model, initial_state, require_events
-from calox._results import Result
+from calox._results import Result, result
 
 MAX_PATH_SPECIES = 100  # the covariance then has 5050 entries, and a stiff step solves for them all
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@result
 class LinearNoisePath(Result):
     """Gaussian fluctuations about a trajectory of the mean field.
 

@@ -11,9 +11,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from calox._errors import Floats, ModelError
+from calox._errors import Bools, Floats, ModelError
 from calox._mean_field.floquet import NEUTRAL
 from calox._mean_field.integration import fastest_time, steps, underflow
 from calox._mean_field.newton import is_fixed_point, newton
@@ -217,9 +216,7 @@ def _cycle_ahead(
     return None
 
 
-def _neutral_only_in(
-    species: NDArray[np.bool_], kinetics: Kinetics, cycle: LimitSet, size: Floats
-) -> bool:
+def _neutral_only_in(species: Bools, kinetics: Kinetics, cycle: LimitSet, size: Floats) -> bool:
     """Whether each deviation that does not decay involves one of these species."""
     multipliers, vectors = np.linalg.eig(cycle.slope)
     neutral = kinetics.reduction.link @ vectors[:, np.abs(multipliers) > 1 - NEUTRAL]

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from calox._errors import Floats, ModelError
+from calox._errors import Complexes, Floats, ModelError
 from calox._mean_field.fixed_point import point_reached
 from calox._mean_field.multistart import all_fixed_points, is_among
 from calox._mean_field.newton import newton
@@ -30,7 +29,7 @@ class Sample:
 
     value: float
     point: Floats
-    eigenvalues: NDArray[np.complex128]  # with the largest real part first
+    eigenvalues: Complexes  # with the largest real part first
     signs: Floats  # of those real parts
 
     @property
@@ -92,19 +91,18 @@ class Continuation:
         points = list(all_fixed_points(model))
         if value == self.grid[0] or (value == self.grid[-1] and not points):
             with contextlib.suppress(ModelError):  # this one may lie on a continuum
-                points.append(point_reached(model, _STEPS_TO_A_SEED).states[0])
-        known, new = [], []
-        for branch in branches:
-            nearest = min(branch, key=lambda sample: abs(sample.value - value))
-            if branch[0].value <= value <= branch[-1].value and (
-                sample := self.sample(value, nearest.point)
-            ):
-                known.append(sample.point)
-        for point in points:
-            if not is_among(point, known) and (sample := self.sample(value, point)):
-                known.append(point)
-                new.append(sample)
-        return new
+                reached = point_reached(model, _STEPS_TO_A_SEED).states[0]
+                points += [] if is_among(reached, points) else [reached]
+        known = [x for branch in branches for x in self._point_on(branch, value)]
+        samples = (self.sample(value, x) for x in points if not is_among(x, known))
+        return list(filter(None, samples))
+
+    def _point_on(self, branch: list[Sample], value: float) -> list[Floats]:
+        """That of a branch at a value, if it has one."""
+        nearest = min(branch, key=lambda sample: abs(sample.value - value))
+        if nearest.value != value and branch[0].value < value < branch[-1].value:
+            nearest = self.sample(value, nearest.point) or nearest
+        return [nearest.point] if nearest.value == value else []
 
     def _beside_bifurcations(self, branch: list[Sample]) -> Iterator[float]:
         """Values at which to seek a branch that turns back from this one, or crosses it."""

@@ -73,7 +73,7 @@ def hopf_points(
             "model lacks a fixed point with non-negative concentrations, and no other is sought"
         )
     found = np.sort(values)
-    return np.asarray(found[np.diff(found, prepend=-np.inf) > _SAME * (upper - lower)])
+    return found[np.diff(found, prepend=-np.inf) > _SAME * (upper - lower)]
 
 
 def _turns_a_reaction_off(continuation: Continuation, value: float) -> bool:

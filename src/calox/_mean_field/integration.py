@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
-from calox._errors import Floats, ModelError
+from calox._errors import Bools, Floats, ModelError
 from calox._model import FLOAT_ERRORS, Kinetics, Reaction, characteristic_scales
 
 Extra = Callable[[float, Floats], Floats]
@@ -98,9 +97,9 @@ def steps(
     return Trajectory(times[_is_final(times)], states[_is_final(times)], failure)
 
 
-def _is_final(times: Floats) -> NDArray[np.bool_]:
+def _is_final(times: Floats) -> Bools:
     """A call was for an accepted step if the solver never came back to so early a time."""
-    return np.asarray(times < np.append(np.minimum.accumulate(times[::-1])[-2::-1], np.inf))
+    return times < np.append(np.minimum.accumulate(times[::-1])[-2::-1], np.inf)
 
 
 def fastest_time(kinetics: Kinetics, x: Floats) -> float:
@@ -245,7 +244,7 @@ class _Solver:
 
 
 @functools.lru_cache(maxsize=32)
-def _autocatalytic(reactions: tuple[Reaction, ...], species: tuple[str, ...]) -> NDArray[np.bool_]:
+def _autocatalytic(reactions: tuple[Reaction, ...], species: tuple[str, ...]) -> Bools:
     """The species that can grow back from almost nothing, as the infected do between epidemics."""
     names = {
         symbol.name

@@ -183,4 +183,4 @@ def scattered_states(kinetics: Kinetics, count: int) -> Floats:
     # Scaling never reaches a total of zero, so the dependent species make up the difference.
     exact = origin + (states - origin)[:, reduction.independent] @ reduction.link.T
     exact[:, reduction.independent] = states[:, reduction.independent]
-    return np.asarray(np.maximum(exact, 0))
+    return np.maximum(exact, 0)

@@ -41,10 +41,10 @@ def _iterate(kinetics: Kinetics, guess: Floats) -> Floats | None:
         if not (target.size and np.isfinite(jacobian).all()):
             return x
         # LAPACK itself, since NumPy's checks would take longer than the solution.
-        _, _, step, is_singular = scipy.linalg.lapack.dgesv(jacobian, target)
+        _, _, solution, is_singular = scipy.linalg.lapack.dgesv(jacobian, target)
         if is_singular:  # on a continuum, the shortest step does not slide along it
-            step = np.linalg.pinv(jacobian) @ target
-        step = reduction.link @ step
+            solution = np.linalg.pinv(jacobian) @ target
+        step: Floats = reduction.link @ solution
         x = x + step
         if (np.abs(step) <= _CONVERGED * np.abs(x) + floor).all():
             return x

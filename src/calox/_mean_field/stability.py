@@ -1,15 +1,14 @@
 """Linear stability analysis of a fixed point: the eigenvalues of its Jacobian."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from calox._errors import Floats
+from calox._errors import Complexes, Floats
 from calox._model import Kinetics
 
 _ROUNDING = 1e-13  # of a real part, beside the largest eigenvalue
 
 
-def eigenvalues(kinetics: Kinetics, x: Floats) -> NDArray[np.complex128]:
+def eigenvalues(kinetics: Kinetics, x: Floats) -> Complexes:
     """With the largest real part first, and none for conservation laws; zeros if M is undefined."""
     jacobian = kinetics.reduction.restrict(kinetics.jacobian(x))
     if not np.isfinite(jacobian).all():
@@ -17,7 +16,7 @@ def eigenvalues(kinetics: Kinetics, x: Floats) -> NDArray[np.complex128]:
     return np.sort(np.linalg.eigvals(jacobian).astype(complex))[::-1].copy()
 
 
-def real_parts(values: NDArray[np.complex128]) -> Floats:
+def real_parts(values: Complexes) -> Floats:
     """Those of some eigenvalues, with zero for one that is rounding error."""
     rounding = _ROUNDING * np.abs(values).max(initial=0)
     return np.where(np.abs(values.real) > rounding, values.real, 0.0)

@@ -77,7 +77,7 @@ class Sizes:
         if formula.is_Number:
             return decades_of(formula)
         if formula.is_Mul:
-            return np.asarray(sum(map(self.of, formula.args)))
+            return sum(map(self.of, formula.args))
         if formula.is_Pow and is_constant(formula.exp):
             exponent = constant_value(formula.exp, self.values)
             return self.of(formula.base) * (float(exponent) if exponent.is_real else 0.0)

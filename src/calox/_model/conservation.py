@@ -1,7 +1,6 @@
 """Conservation laws, by exact row reduction of the stoichiometry, and the link matrix."""
 
 import functools
-from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
@@ -9,12 +8,12 @@ from numpy.typing import NDArray
 
 from calox._errors import Floats
 from calox._model.reaction import Reaction
-from calox._results import Result
+from calox._results import Result, result
 
 _MOST_SCALINGS = 80
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@result
 class Reduction(Result):
     """Every reachable state is ``x0 + link @ (x - x0)[independent]``."""
 

@@ -4,14 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
-from calox._errors import Floats, warn
+from calox._errors import Floats, Ints, warn
 from calox._model.kinetics import Kinetics
 from calox._model.network import Network
 
 # A model, some counts (states, species), and roughly how long one run spends in each state.
-Visits = tuple[Network, NDArray[np.int64], Floats]
+Visits = tuple[Network, Ints, Floats]
 
 # In one run. A species that starts at zero in a large volume passes through 1 far too quickly for
 # that to matter.

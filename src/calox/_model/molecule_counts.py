@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
-from calox._errors import ModelError, shortened, warn
+from calox._errors import Ints, ModelError, shortened, warn
 from calox._model.characteristic_scales import characteristic_scales
 from calox._model.kinetics import Kinetics
 from calox._model.network import Network, initial_state
@@ -44,7 +43,7 @@ def require_events(model: Network) -> None:
                 )
 
 
-def initial_counts(model: Network, volume: float, duration: float = 0.0) -> NDArray[np.int64]:
+def initial_counts(model: Network, volume: float, duration: float = 0.0) -> Ints:
     """V times the initial state, rounded to nearest, with a warning if that is over 1% off.
 
     The `duration` of a run tells how much there will be of a species that only grows.

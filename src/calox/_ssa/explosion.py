@@ -9,9 +9,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from calox._errors import Floats, ModelError
+from calox._errors import Bools, Floats, ModelError
 from calox._mean_field import steps
 from calox._model import MAX_COUNT, VOLUME_MEANS, Kinetics, Stage
 from calox._ssa.compiled.memory_layout import COUNTS, STAGE, STRIDE, TIME
@@ -40,9 +39,7 @@ class ExplosionCheck:
                 self._look_ahead(counts, grown, lane[TIME], self.stages[int(lane[STAGE]) :])
                 self.next_check[grown] = np.minimum(10 * counts[grown], self.max_count)
 
-    def _look_ahead(
-        self, counts: Floats, grown: NDArray[np.bool_], now: float, ahead: list[Stage]
-    ) -> None:
+    def _look_ahead(self, counts: Floats, grown: Bools, now: float, ahead: list[Stage]) -> None:
         # A long schedule is slow to follow, so first see whether the present stage gives cause.
         for future in ([replace(ahead[0], end=np.inf)], ahead):
             exploding = grown & (counts > self.max_count)

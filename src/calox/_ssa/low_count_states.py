@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from calox._errors import Ints
 from calox._model import Kinetics, Network, Stage, Visits, align_times, required_counts
-from calox._ssa.compiled.memory_layout import Ints
 from calox._ssa.runs import Runs
 
 _MOST_STAGES, _MOST_STATES = 16, 2048  # of more, an even sample is taken

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from calox._errors import Floats
+from calox._errors import Floats, Ints
 from calox._machine import usable_cores
 from calox._progress import progress_bar
-from calox._ssa.compiled.memory_layout import FINAL_EVENTS, FINAL_STOPPED, LANES, TIME, VECTOR, Ints
+from calox._ssa.compiled.memory_layout import FINAL_EVENTS, FINAL_STOPPED, LANES, TIME, VECTOR
 from calox._ssa.run_blocks import Block, Job, advance, advance_remotely, new_block
 
 _THREAD_SECONDS = 0.1

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calox._errors import Floats
+from calox._errors import Floats, Ints
 from calox._ssa.code_generation import ModelCode
 from calox._ssa.compiled.memory_layout import (
     COUNTS,
@@ -21,7 +21,6 @@ from calox._ssa.compiled.memory_layout import (
     STREAM,
     STRIDE,
     TIME,
-    Ints,
     Plan,
 )
 

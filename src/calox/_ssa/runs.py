@@ -1,20 +1,18 @@
 """The result of a simulation."""
 
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from calox._errors import Floats, ModelError, require_extra, warn
+from calox._errors import Floats, Ints, ModelError, require_extra, warn
 from calox._model import Network, observe, unused_name
-from calox._results import Result
+from calox._results import Result, result
 
 _INT32_MAX = 2**31 - 1  # the largest integer that NetCDF 3 can hold
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@result
 class Runs(Result):
     """Independent runs of one model. ``runs["Z"]`` gives concentrations, of shape (runs, times).
 
@@ -45,8 +43,8 @@ class Runs(Result):
     model: Network
     volume: float
     times: Floats
-    counts: NDArray[np.int64]
-    events: NDArray[np.int64]
+    counts: Ints
+    events: Ints
     seed: int
     method: str
     stopped: Floats = None  # type: ignore[assignment]  # None means that no run stopped

@@ -10,7 +10,7 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calox._errors import Floats, ModelError, check_integer, check_times, check_volume
+from calox._errors import Floats, Ints, ModelError, check_integer, check_times, check_volume
 from calox._machine import free_memory
 from calox._model import (
     Network,
@@ -24,7 +24,7 @@ from calox._model import (
     stages,
 )
 from calox._ssa.code_generation import generate_code
-from calox._ssa.compiled.memory_layout import Ints, Plan
+from calox._ssa.compiled.memory_layout import Plan
 from calox._ssa.explosion import ExplosionCheck
 from calox._ssa.invalid_events import check_events
 from calox._ssa.low_count_states import visited_states
@@ -145,10 +145,8 @@ def _allocate_output(runs: int, times: int, species: int) -> Ints:
 def _in_counts(model: Network, volume: float, duration: float) -> tuple[Ints, Floats]:
     """The counts at time 0, and the later changes as the `schedule` of a `Plan`."""
     resets = scheduled_counts(model, volume, duration)
-    at_once = resets.pop(0.0, {})
-    start = initial_counts(model.with_initial(**dict.fromkeys(at_once, 0)), volume, duration)
-    for name, count in at_once.items():
-        start[model.index(name)] = count
+    at_once = {name: count / volume for name, count in resets.pop(0.0, {}).items()}
+    start = initial_counts(model.with_initial(**at_once), volume, duration)
     resets[np.inf] = {}  # the last stage never ends
     schedule = [
         [time, *(counts.get(name, -1) for name in model.initial)] for time, counts in resets.items()

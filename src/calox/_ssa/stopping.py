@@ -5,9 +5,8 @@ import re
 
 import numpy as np
 
-from calox._errors import Floats, ModelError, within
+from calox._errors import Floats, Ints, ModelError, within
 from calox._model import NAME, Network, parse_rate
-from calox._ssa.compiled.memory_layout import Ints
 
 _COMPARISON = re.compile(rf"\s*({NAME})\s*(<=|>=|≤|≥|<|>)(.*)", re.DOTALL)
 _FORM = "write a species, one of <, <=, > and >=, and a concentration, as in 'Z >= 1'"

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
@@ -18,12 +17,12 @@ from calox._extras.finite_size.validity import (
 )
 from calox._lna import DEVIATIONS, LinearNoise, finite_state, linear_noise
 from calox._model import Kinetics, Network, check_scale, mask_sinks
-from calox._results import Result
+from calox._results import Result, result
 
 _REMEDY = "Use solve_master_equation or simulate at this volume"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@result
 class FiniteSize(Result):
     """The linear noise approximation with its terms of order 1/V, made by `finite_size`.
 

@@ -8,36 +8,32 @@ is triangular, so back substitution solves it (the Bartels–Stewart method).
 A "shift" is the coefficient of 1/V in a quantity.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
-from calox._errors import Floats, ModelError
-from calox._lna import LinearNoise, finite_state
+from calox._errors import Complexes, Floats, ModelError
+from calox._lna import LinearNoise, balance, finite_state
 from calox._model import Kinetics, Network, check_unscheduled, observable_series, taylor
-from calox._results import Result
-
-Complex = NDArray[np.complex128]
+from calox._results import Result, result
 
 MAX_SPECIES = 60
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@result
 class Hierarchy(Result):
     """The moment equations, in a Schur basis of the independent species."""
 
-    basis: Complex  # ξ = basis @ coordinates
-    drift: Complex  # M, which is upper triangular in this basis
-    curvature: Complex  # the Hessian of the mean field
-    drift_shift: Complex  # the 1/V term of the mean field's average Jacobian
-    coupling: Complex  # the coefficient of ⟨ξ⟩ in the equation of ⟨ξ ξ⟩
-    mean: Complex  # the 1/V term of the mean concentrations
-    covariance: Complex
-    covariance_shift: Complex
-    skew: Complex  # the third cumulant, times √V
+    basis: Complexes  # ξ = basis @ coordinates
+    drift: Complexes  # M, which is upper triangular in this basis
+    curvature: Complexes  # the Hessian of the mean field
+    drift_shift: Complexes  # the 1/V term of the mean field's average Jacobian
+    coupling: Complexes  # the coefficient of ⟨ξ⟩ in the equation of ⟨ξ ξ⟩
+    mean: Complexes  # the 1/V term of the mean concentrations
+    covariance: Complexes
+    covariance_shift: Complexes
+    skew: Complexes  # the third cumulant, times √V
 
     def moment_shifts(self) -> tuple[Floats, Floats]:
         """The coefficients of 1/V in the mean concentrations, and in the covariance of ξ."""
@@ -92,11 +88,11 @@ class Signal:
         return 2 * self._autocovariance_shift(linear, linear_shift, quadratic)
 
     def _autocovariance_shift(
-        self, linear: Complex, linear_shift: Complex, quadratic: Complex
+        self, linear: Complexes, linear_shift: Complexes, quadratic: Complexes
     ) -> Floats:
         """From the three covariances of `at_lag_zero`, at any lag or frequency."""
         shift = self.gradient @ linear_shift + self.gradient_shift @ linear
-        return np.asarray((shift + np.tensordot(self.hessian, quadratic) / 2).real)
+        return (shift + np.tensordot(self.hessian, quadratic) / 2).real
 
 
 def check_expandable(model: Network) -> None:
@@ -111,11 +107,8 @@ def check_expandable(model: Network) -> None:
 
 def expand(lna: LinearNoise) -> Hierarchy:
     """Solve for the stationary moments."""
-    reduction = lna._reduction
-    # Balancing keeps the digits of a rare species beside an abundant one.
-    balanced, (scale, _) = scipy.linalg.matrix_balance(
-        reduction.restrict(lna.drift), permute=False, separate=True
-    )
+    reduction, (point, fluctuations) = lna._reduction, finite_state(lna)
+    balanced, scale = balance(reduction.restrict(lna.drift))
     drift, unitary = scipy.linalg.schur(balanced, output="complex")
     basis, inverse = (reduction.link * scale) @ unitary, unitary.conj().T / scale
     independent = reduction.independent
@@ -125,9 +118,9 @@ def expand(lna: LinearNoise) -> Hierarchy:
     rates, jacobian, hessians, third_derivatives = _rate_derivatives(lna)
     # A rate from `mass_action` has a 1/V term of its own.
     corrections = Kinetics(lna.model, (r._rate_correction() for r in lna.model.reactions))
-    mass_action, mass_action_jacobian = taylor(corrections, finite_state(lna)[0], 1, [])
+    mass_action, mass_action_jacobian = taylor(corrections, point, 1, [])
     # The 1/V term of each rate, averaged over the fluctuations.
-    rate_shift = mass_action + np.tensordot(hessians, finite_state(lna)[1]) / 2
+    rate_shift = mass_action + np.tensordot(hessians, fluctuations) / 2
     gradients = jacobian @ basis
     curvature = np.tensordot(jumps, basis.T @ hessians @ basis, axes=1)
 
@@ -163,7 +156,7 @@ def _rate_derivatives(lna: LinearNoise) -> list[Floats]:
     return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
 
 
-def _solve_sylvester(drift: Complex, source: Complex, s: Any) -> Complex:
+def _solve_sylvester(drift: Complexes, source: Complexes, s: Any) -> Complexes:
     """Solve the Sylvester equation s X = (M on each index of X) + source, for a triangular M.
 
     The last axis of `source` runs over the values of `s`.
@@ -178,6 +171,6 @@ def _solve_sylvester(drift: Complex, source: Complex, s: Any) -> Complex:
     return solution
 
 
-def _stationary_moment(drift: Complex, source: Complex) -> Complex:
+def _stationary_moment(drift: Complexes, source: Complexes) -> Complexes:
     """Solve 0 = (M on each index of X) + source. With two indices it is Lyapunov's equation."""
     return _solve_sylvester(drift, source[..., None], np.zeros(1))[..., 0]

@@ -3,8 +3,6 @@
 `finite_size` warns by the same rule.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from calox._errors import Floats, check_volume
@@ -12,7 +10,7 @@ from calox._extras.finite_size.excitability import excitability_threshold
 from calox._extras.finite_size.moment_hierarchy import Hierarchy, Signal, check_expandable, expand
 from calox._lna import DEVIATIONS, LinearNoise, about_fixed_point, finite_state
 from calox._model import Network, lookup
-from calox._results import Result
+from calox._results import Result, result
 
 LNA_ERROR = 0.05
 # The first term left out is about the square of the one that is kept, so this too leaves under 5%.
@@ -22,7 +20,7 @@ _BAND = 3.0  # times an eigenvalue: enough to hold a resonance and its first har
 _LARGEST_SEARCHED_ERROR = 0.5  # no threshold is sought in a volume whose error is larger
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@result
 class Validity(Result):
     """The volumes that the expansion needs for one species, made by `validity`.
 

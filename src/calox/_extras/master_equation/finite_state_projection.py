@@ -61,7 +61,7 @@ class Solution:
     def face_distances(self) -> Floats:
         """How far each face is from the mean."""
         centre = np.average(self.chain.states, axis=0, weights=self.distribution.occupancy)
-        return np.asarray(np.maximum(self.truncation.limits - self.truncation.normals @ centre, 8))
+        return np.maximum(self.truncation.limits - self.truncation.normals @ centre, 8)
 
 
 def finite_state_projection(problem: Problem, truncation: Truncation) -> Solution:

@@ -9,11 +9,10 @@ import itertools
 
 import numpy as np
 
-from calox._errors import Floats
+from calox._errors import Floats, Ints
 from calox._extras.master_equation.cost import TooLarge
 from calox._extras.master_equation.finite_state_projection import Problem
 from calox._extras.master_equation.limit_cycle_search import stable_cycles
-from calox._extras.master_equation.limiting_distribution import Indices
 from calox._extras.master_equation.siphons import can_die_out, highest_count
 from calox._extras.master_equation.truncation import Truncation
 from calox._extras.master_equation.unbounded_growth import bounded_trajectory
@@ -25,7 +24,7 @@ _SPARE_JUMPS = 4  # the room left beyond the fluctuations, in the longest jumps 
 _MOST_SPECIES_WITH_DIAGONALS = 6  # their number grows as the square
 
 
-def initial_truncation(problem: Problem, start: Indices, obstacle: str = "") -> Truncation:
+def initial_truncation(problem: Problem, start: Ints, obstacle: str = "") -> Truncation:
     """Enclose as many limit sets as the budget allows, with a warning about any that is left out.
 
     Given an `obstacle`, all the distant ones are left out for that reason.
@@ -64,7 +63,7 @@ class _PhasePortrait:
     A limit set is an array of states (states, species): one for a fixed point, many for a cycle.
     """
 
-    def __init__(self, problem: Problem, start: Indices) -> None:
+    def __init__(self, problem: Problem, start: Ints) -> None:
         kinetics, volume = problem.kinetics, problem.volume
         self.kinetics, self.volume, self.start = kinetics, volume, start
         self.budget = problem.budget
@@ -148,7 +147,7 @@ class _PhasePortrait:
         margin = np.minimum(self.deviations * np.sqrt(volume * variances), widest)
         return np.asarray(volume * normals @ x + margin)
 
-    def _equivalent_start(self, x: Floats) -> Indices | None:
+    def _equivalent_start(self, x: Floats) -> Ints | None:
         """A state near the only fixed point that whole reactions lead to, which keeps any parity.
 
         Starting there spares the states of the transient, which can be far more than the rest.

@@ -8,12 +8,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.special import softmax
 
-from calox._errors import Floats
+from calox._errors import Bools, Floats, Ints
 from calox._extras.master_equation.linear_solvers import Method, SolverFailure
 from calox._extras.master_equation.metastable import (
     TOO_RARE,
@@ -23,8 +22,6 @@ from calox._extras.master_equation.metastable import (
     log_fluxes,
     rescaled_log_fluxes,
 )
-
-Indices = NDArray[np.int64]
 
 _MOST_REFERENCES = 16
 
@@ -38,10 +35,10 @@ class LimitingDistribution(NamedTuple):
     occupancy: Floats
     # What rare transitions decide: between metastable states, or into recurrent classes.
     mixture_weights: Floats
-    is_transient: NDArray[np.bool_]
+    is_transient: Bools
 
 
-def recurrent_classes(jumps: sparse.csr_array) -> Indices:
+def recurrent_classes(jumps: sparse.csr_array) -> Ints:
     """Number the classes of states that are never left, and mark transient states with -1."""
     count, labels = csgraph.connected_components(jumps, connection="strong")
     sources, targets = labels[np.array(jumps.nonzero())]
@@ -51,7 +48,7 @@ def recurrent_classes(jumps: sparse.csr_array) -> Indices:
 
 
 def limiting_distribution(
-    jumps: sparse.csr_array, start: int, likely: Indices, method: Method
+    jumps: sparse.csr_array, start: int, likely: Ints, method: Method
 ) -> LimitingDistribution:
     """Find the distribution that is reached from ``start``; ``likely`` states are a hint."""
     classes = recurrent_classes(jumps)
@@ -90,7 +87,7 @@ class _CensoredChain:
     """
 
     def __init__(
-        self, jumps: sparse.csr_array, members: Indices, references: Indices, method: Method
+        self, jumps: sparse.csr_array, members: Ints, references: Ints, method: Method
     ) -> None:
         self.exits = jumps.sum(axis=1)[members]
         self.jumps = jumps if len(members) == jumps.shape[0] else jumps[members][:, members]

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from calox._errors import Floats, ModelError
-from calox._extras.master_equation.limiting_distribution import Indices, recurrent_classes
+from calox._errors import Bools, Floats, Ints, ModelError
+from calox._extras.master_equation.limiting_distribution import recurrent_classes
 from calox._extras.master_equation.truncation import Truncation
 
 
@@ -16,13 +15,13 @@ from calox._extras.master_equation.truncation import Truncation
 class MarkovChain:
     """The states of a truncation that the start leads to. Jumps out of it are blocked."""
 
-    states: Indices
+    states: Ints
     jumps: sparse.csr_array
     start: int
-    blocked: NDArray[np.bool_]  # (faces, states): whether that face blocks a jump from that state
-    invalid_reactions: Indices  # for each state, one that cannot fire as its rate says, or -1
+    blocked: Bools  # (faces, states): whether that face blocks a jump from that state
+    invalid_reactions: Ints  # for each state, one that cannot fire as its rate says, or -1
 
-    def part(self, keep: Indices) -> "MarkovChain":
+    def part(self, keep: Ints) -> "MarkovChain":
         """The chain on some of the states, given in order."""
         start = int(np.searchsorted(keep, self.start))
         jumps = self.jumps[keep][:, keep]
@@ -30,7 +29,7 @@ class MarkovChain:
             self.states[keep], jumps, start, self.blocked[:, keep], self.invalid_reactions[keep]
         )
 
-    def nearest(self, points: Floats) -> Indices:
+    def nearest(self, points: Floats) -> Ints:
         """The state that is closest to each of some counts."""
         closest = [np.abs(self.states - point).sum(axis=1).argmin() for point in points]
         return np.array(closest, dtype=np.int64)

@@ -6,11 +6,10 @@ Its rates can be below 1e-308, so they are held as logarithms.
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import logsumexp, softmax
 
-from calox._errors import Floats
+from calox._errors import Floats, Ints
 from calox._extras.master_equation.linear_solvers import SolverFailure, factorise
 
 _LEAST_TIME = 1e-200  # a time that is still clear of underflow
@@ -73,7 +72,7 @@ def log_fluxes(times: Floats, outlets: sparse.csr_array) -> Floats:
 
 def rescaled_log_fluxes(
     balance: sparse.csr_array,
-    references: NDArray[np.int64],
+    references: Ints,
     times: Floats,
     outlets: sparse.csr_array,
 ) -> Floats:

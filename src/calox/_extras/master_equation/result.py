@@ -1,22 +1,20 @@
 """What `solve_master_equation` returns."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from calox._errors import Floats, ModelError, check_frequencies
+from calox._errors import Floats, Ints, ModelError, check_frequencies
 from calox._extras.master_equation.cost import Size, make_budget
-from calox._extras.master_equation.limiting_distribution import Indices
 from calox._extras.master_equation.spectrum import chain_spectrum
 from calox._model import Kinetics, Network, drop_sinks, no_stationary_value
 from calox._progress import progress_bar
-from calox._results import Result
+from calox._results import Result, result
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@result
 class MasterEquation(Result):
     """The stationary state of the master equation, made by `solve_master_equation`.
 
@@ -43,12 +41,12 @@ class MasterEquation(Result):
     volume: float
     mean: Floats
     covariance: Floats
-    states: Indices
+    states: Ints
     probabilities: Floats
     wall_mass: float
     _jumps: sparse.csr_array
 
-    def marginal(self, *species: str) -> tuple[Indices | Floats, ...]:
+    def marginal(self, *species: str) -> tuple[Ints | Floats, ...]:
         """The distribution of some species, summed over the others.
 
         Returns

@@ -5,16 +5,14 @@ A siphon is a set of species of which no reaction makes any, once all of them ar
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
-from calox._errors import Floats
-from calox._extras.master_equation.limiting_distribution import Indices
+from calox._errors import Bools, Floats, Ints
 from calox._model import Kinetics, Reduction
 
 _MOST_SPECIES = 14  # every set of them is tried
 
 
-def can_die_out(kinetics: Kinetics, start: Indices, typical: Floats) -> bool:
+def can_die_out(kinetics: Kinetics, start: Ints, typical: Floats) -> bool:
     """Whether some species can all be absent, with no reaction left to bring one back."""
     reduction = kinetics.reduction
     changing = np.flatnonzero(reduction.link.any(axis=1))
@@ -30,7 +28,7 @@ def can_die_out(kinetics: Kinetics, start: Indices, typical: Floats) -> bool:
     return False
 
 
-def highest_count(reduction: Reduction, start: Indices, species: int) -> float | None:
+def highest_count(reduction: Reduction, start: Ints, species: int) -> float | None:
     """The highest count that the conservation laws allow a changing species, if they limit it."""
     gain = reduction.link[species]
     if not gain.any():
@@ -39,7 +37,7 @@ def highest_count(reduction: Reduction, start: Indices, species: int) -> float |
     return float(np.ceil(start[species] - best.fun)) if best.success else None
 
 
-def _siphons(kinetics: Kinetics, changing: Indices, typical: Floats) -> NDArray[np.bool_]:
+def _siphons(kinetics: Kinetics, changing: Ints, typical: Floats) -> Bools:
     """Every siphon among the `changing` species, as an array (siphons, species)."""
     subsets = np.arange(1, 2 ** len(changing))  # bit i says whether species i is in the set
     absent = np.zeros((len(typical), len(subsets)), dtype=bool)
@@ -50,7 +48,7 @@ def _siphons(kinetics: Kinetics, changing: Indices, typical: Floats) -> NDArray[
 
 
 def _minimise(
-    reduction: Reduction, start: Indices, cost: Floats, absent: NDArray[np.bool_] | list[int]
+    reduction: Reduction, start: Ints, cost: Floats, absent: Bools | list[int]
 ) -> "scipy.optimize.OptimizeResult":
     """Minimise ``cost @ u`` over the states ``start + link @ u >= 0`` that lack some species."""
     link = reduction.link

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calox._errors import ModelError, check_number, check_volume, warn
+from calox._errors import Ints, ModelError, check_number, check_volume, warn
 from calox._extras.master_equation.cost import TooLarge, make_budget
 from calox._extras.master_equation.finite_state_projection import (
     Problem,
@@ -14,7 +14,6 @@ from calox._extras.master_equation.finite_state_projection import (
     finite_state_projection,
 )
 from calox._extras.master_equation.initial_truncation import initial_truncation
-from calox._extras.master_equation.limiting_distribution import Indices
 from calox._extras.master_equation.linear_solvers import SolverFailure
 from calox._extras.master_equation.propensity_checks import check_propensities, time_in_each_state
 from calox._extras.master_equation.result import MasterEquation
@@ -107,7 +106,7 @@ def solve_master_equation(
     return _result(model, part, volume, solution)
 
 
-def _solve_with_bounded_species(whole: Problem, start: Indices) -> Solution:
+def _solve_with_bounded_species(whole: Problem, start: Ints) -> Solution:
     """Solve without the sink species, and again with any that stop changing."""
     sinks = sink_species(whole.kinetics.model)
     solution = _solve_without(whole, start, sinks)
@@ -120,7 +119,7 @@ def _solve_with_bounded_species(whole: Problem, start: Indices) -> Solution:
     return solution
 
 
-def _solve_without(whole: Problem, start: Indices, names: Collection[str]) -> Solution:
+def _solve_without(whole: Problem, start: Ints, names: Collection[str]) -> Solution:
     model = whole.kinetics.model
     problem = replace(whole, kinetics=Kinetics(drop_sinks(model, names)))
     start = start[[name not in names for name in model.species]]

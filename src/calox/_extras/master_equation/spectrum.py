@@ -7,10 +7,9 @@ Lanczos cannot serve for both: on the inverse of a stiff generator it can conver
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from calox._errors import Floats, ModelError
+from calox._errors import Bools, Complexes, Floats, ModelError
 from calox._extras.master_equation.limiting_distribution import recurrent_classes
 from calox._extras.master_equation.linear_solvers import Method, SolverFailure, factorise
 from calox._extras.master_equation.worker_thread import stop_if_abandoned
@@ -78,7 +77,7 @@ def chain_spectrum(
 
 def _arnoldi(
     apply: Any, shift: complex, probabilities: Floats, signal: Floats, omega: Floats
-) -> tuple[Floats, NDArray[np.bool_], NDArray[np.complex128]]:
+) -> tuple[Floats, Bools, Complexes]:
     """Return the spectrum of unit variance, where it has converged, and the poles of the model.
 
     The basis is orthonormal under the stationary distribution. Q is dissipative in that inner

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calox._errors import Floats
+from calox._errors import Floats, Ints
 from calox._extras.master_equation.cost import Size
-from calox._extras.master_equation.limiting_distribution import Indices
 from calox._model import Kinetics
 
 
@@ -19,7 +18,7 @@ class Truncation:
 
     normals: Floats
     limits: Floats
-    start: Indices
+    start: Ints
     kinetics: Kinetics
     attractors: Floats  # counts at the stable fixed points, and on the stable cycles
     warning: str  # about any stable state that had to be left out

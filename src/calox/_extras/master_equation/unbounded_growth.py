@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from calox._errors import Floats, ModelError
-from calox._extras.master_equation.limiting_distribution import Indices
+from calox._errors import Floats, Ints, ModelError
 from calox._mean_field import all_fixed_points, steps
 from calox._model import MAX_COUNT, VOLUME_MEANS, Kinetics, Network, characteristic_scales
 
@@ -11,7 +10,7 @@ _PATH_STEPS = 1500
 _HUGE_COUNT = 1e9  # the solver gives up on an explosion soon after
 
 
-def bounded_trajectory(kinetics: Kinetics, volume: float, counts: Indices) -> tuple[Floats, Floats]:
+def bounded_trajectory(kinetics: Kinetics, volume: float, counts: Ints) -> tuple[Floats, Floats]:
     """The times and states of the mean field from `counts`, unless it leaves the range of counts.
 
     A bad rate only ends the path. It is reported later, if probability goes there.

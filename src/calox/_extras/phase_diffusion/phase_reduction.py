@@ -1,7 +1,5 @@
 """Phase reduction of a noisy limit cycle: its timing makes a random walk, or phase diffusion."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
@@ -21,13 +19,13 @@ from calox._model import (
     require_events,
     stationary_formula,
 )
-from calox._results import Result
+from calox._results import Result, result
 
 _SLICES = 2**16  # of one period, for its Fourier series
 _FAINTEST = 1e-8  # harmonic, as a fraction of the signal; the cycle is not known better than that
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@result
 class PhaseDiffusion(Result):
     """How noise spoils the timing of a limit cycle, made by `phase_diffusion`.
 
@@ -98,7 +96,7 @@ class PhaseDiffusion(Result):
         amplitudes = np.abs(np.fft.rfft(slices)) / self.period
         amplitudes[amplitudes < _FAINTEST * amplitudes.max()] = 0.0
         amplitudes[0] = 0.0
-        return np.asarray(amplitudes**2)
+        return amplitudes**2
 
 
 def phase_diffusion(model: Network, volume: float) -> PhaseDiffusion:

@@ -74,4 +74,4 @@ def _periodic_mode(steps: Floats) -> Floats:
             "which phase diffusion does not describe, or a species is far too slow to relax. "
             "Hold such a species constant, or use linear_noise_path or simulate"
         )
-    return np.asarray(vectors[:, along].real)
+    return vectors[:, along].real

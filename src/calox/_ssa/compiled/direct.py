@@ -4,7 +4,7 @@ Those lanes share their parameters. So a run that has passed a change of the sch
 others, at the far end of the rows.
 """
 
-from calox._errors import Floats
+from calox._errors import Floats, Ints
 from calox._ssa.compiled.intrinsics import Kernel, optimise_for_size, pointer, to_int
 from calox._ssa.compiled.memory_layout import (
     DUE,
@@ -16,7 +16,6 @@ from calox._ssa.compiled.memory_layout import (
     STRIDE,
     TIME,
     VECTOR,
-    Ints,
     Plan,
 )
 from calox._ssa.compiled.recording import commit_event, copy_lane, retire, run_in_lane

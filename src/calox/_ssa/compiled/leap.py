@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from calox._errors import Floats
+from calox._errors import Floats, Ints
 from calox._ssa.compiled.intrinsics import Kernel, inlined
 from calox._ssa.compiled.memory_layout import (
     COUNTS,
@@ -25,7 +25,6 @@ from calox._ssa.compiled.memory_layout import (
     RUNNING,
     STRIDE,
     TIME,
-    Ints,
     Plan,
     SparseRows,
     sparse_rows,

@@ -5,14 +5,12 @@ A block is one flat array of doubles, `work`, in rows of STRIDE. Each run has a 
 Keeping all of it in one array at constant offsets is what lets LLVM vectorise across lanes.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from calox._errors import Floats
-
-Ints: TypeAlias = NDArray[np.int64]
 
 LANES = 64
 VECTOR = 8

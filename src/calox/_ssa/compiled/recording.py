@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calox._errors import Floats
+from calox._errors import Floats, Ints
 from calox._ssa.compiled.intrinsics import (
     Pointer,
     inlined,
@@ -33,7 +33,6 @@ from calox._ssa.compiled.memory_layout import (
     STOPPED,
     STRIDE,
     TIME,
-    Ints,
     Plan,
 )
 

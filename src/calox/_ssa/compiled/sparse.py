@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calox._errors import Floats
+from calox._errors import Floats, Ints
 from calox._ssa.compiled.intrinsics import Kernel, Pointer, inlined, pointer
 from calox._ssa.compiled.memory_layout import (
     COUNTS,
@@ -26,7 +26,6 @@ from calox._ssa.compiled.memory_layout import (
     STRIDE,
     TIME,
     DependencyGraph,
-    Ints,
     Plan,
 )
 from calox._ssa.compiled.random_numbers import U, load_stream, log, store_stream, uniform
