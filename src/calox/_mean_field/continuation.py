@@ -72,7 +72,7 @@ class Continuation:
     def branches(self) -> list[list[Sample]]:
         """Each branch in order of the parameter, up to the ends of the grid or to its own."""
         branches: list[list[Sample]] = []
-        searches = 3 + len(self.grid) // _CELLS_PER_SEARCH
+        searches = max(3, 1 + len(self.grid) // _CELLS_PER_SEARCH)
         pending = sorted({*self.grid[np.linspace(0, len(self.grid) - 1, searches, dtype=int)]})
         for value in pending:
             for seed in self._new_points(value, branches):

@@ -24,7 +24,8 @@ def hopf_points(
 
     Each branch of `fixed_points` is followed from `lower` to `upper` over a grid of `samples`
     values, and each crossing is then located to rounding error. The grid is refined where a pair
-    comes near the axis, but a sudden excursion within one cell can still be missed.
+    comes near the axis, but a sudden excursion within one cell can still be missed. So can a closed
+    branch that meets no other (an isola), if it spans fewer than about 16 cells.
 
     Returns
     -------

@@ -12,23 +12,23 @@ _VANISHED = 1e-18  # a species that tends to zero is measured against its guess 
 _EXTINCT = 1e-12  # a concentration this small may be zero but for rounding
 
 
+@np.errstate(all="ignore")
 def newton(kinetics: Kinetics, guess: Floats) -> Floats | None:
     """The non-negative fixed point near `guess` that has its conserved totals, if there is one."""
-    with np.errstate(all="ignore"):
-        x = _iterate(kinetics, guess)
-        if x is None:
-            return None
-        # An extinct species comes out as rounding error of either sign. Try it at zero first,
-        # judged against the most abundant species, and then against its own guess.
-        size = np.maximum(np.abs(x), np.abs(guess))
-        for negligible in (_EXTINCT * size.max(), _EXTINCT * size, 0.0):
-            root = np.where(np.abs(x) <= negligible, 0.0, x)
-            if (
-                _keeps_totals(kinetics.reduction, root - x, size)
-                and (root >= 0).all()
-                and is_fixed_point(kinetics, root, 1e-9)
-            ):
-                return root
+    x = _iterate(kinetics, guess)
+    if x is None:
+        return None
+    # An extinct species comes out as rounding error of either sign. Try it at zero first,
+    # judged against the most abundant species, and then against its own guess.
+    size = np.maximum(np.abs(x), np.abs(guess))
+    for negligible in (_EXTINCT * size.max(), _EXTINCT * size, 0.0):
+        root = np.where(np.abs(x) <= negligible, 0.0, x)
+        if (
+            _keeps_totals(kinetics.reduction, root - x, size)
+            and (root >= 0).all()
+            and is_fixed_point(kinetics, root, 1e-9)
+        ):
+            return root
     return None
 
 

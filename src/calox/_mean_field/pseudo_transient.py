@@ -29,7 +29,7 @@ def relax(kinetics: Kinetics, starts: Floats) -> Floats:
         size = x + floor
         step = _step(kinetics, x, size, pace if taken < _FINITE_STEPS else np.inf)
         change = step / size
-        fraction = np.minimum((1 - _LEFT) / np.abs(change.min(axis=0, initial=0)), 1)
+        fraction = (_LEFT - 1) / change.min(axis=0, initial=_LEFT - 1)
         x = np.where(is_done, x, np.maximum(x + fraction * step, 0))
         is_done |= np.abs(change).max(axis=0) <= _CONVERGED
         if (is_done | ~(fraction > _CONVERGED)).all():

@@ -16,6 +16,7 @@ from calox._model.network import Network
 from calox._model.numbered_symbols import DILUTION, indexed, is_constant
 
 _DECADES = np.arange(-60, 60.1, 0.25)  # the logarithms of the concentrations that are tried
+_ONE = np.zeros_like(_DECADES)  # the size of the number 1 at each of them
 
 
 @functools.lru_cache(maxsize=16)
@@ -41,6 +42,14 @@ def constant_value(formula: sp.Expr, values: Floats) -> sp.Expr:
     return formula.xreplace({p: sp.Float(values[int(p.name[1:])]) for p in formula.free_symbols})
 
 
+def exponent_value(exponent: sp.Expr, values: Floats) -> float:
+    """The same as a float, or 0 if it is not real. Most are whole, and quick to read."""
+    if exponent.is_Integer:
+        return int(exponent)
+    value = constant_value(exponent, values)
+    return float(value) if value.is_real else 0.0
+
+
 @functools.lru_cache(maxsize=4096)
 def decades_of(number: sp.Expr) -> float:
     """The logarithm of a number's size, also where it is beyond the range of a float."""
@@ -59,7 +68,7 @@ class Sizes:
         """The size of a formula. Cancellation is ignored, and a function counts as 1."""
         if formula not in self.parts:
             with np.errstate(all="ignore"):
-                self.parts[formula] = self._measure(formula) + np.zeros_like(_DECADES)
+                self.parts[formula] = self._measure(formula) + _ONE
         return self.parts[formula]
 
     def at(self, decade: float, parts: Iterable[sp.Expr]) -> Floats:
@@ -79,14 +88,13 @@ class Sizes:
         if formula.is_Mul:
             return sum(map(self.of, formula.args))
         if formula.is_Pow and is_constant(formula.exp):
-            exponent = constant_value(formula.exp, self.values)
-            return self.of(formula.base) * (float(exponent) if exponent.is_real else 0.0)
+            return self.of(formula.base) * exponent_value(formula.exp, self.values)
         if formula.func in (sp.Add, sp.Max, sp.Min):
             terms = [self.of(term) for term in formula.args]
             self.crossovers += _crossovers(*terms)
             return np.asarray((np.fmin if formula.func is sp.Min else np.fmax).reduce(terms))
         arguments = [self.of(argument) for argument in formula.args]
-        self.crossovers += _crossovers(np.zeros_like(_DECADES), *arguments[-1:])
+        self.crossovers += _crossovers(_ONE, *arguments[-1:])
         return 0.0
 
 
@@ -96,4 +104,4 @@ def _crossovers(*terms: Floats) -> set[float]:
         return set()
     # The offset breaks a tie between parallel lines, which rounding would toss about.
     leader = (np.fmax(terms, -np.inf) + 1e-9 * np.arange(len(terms))[:, None]).argmax(0)
-    return set(_DECADES[1:][np.diff(leader) != 0].tolist())
+    return set(_DECADES[1:][leader[1:] != leader[:-1]].tolist())

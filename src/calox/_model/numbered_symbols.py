@@ -24,7 +24,7 @@ def indexed(models: Sequence[Network], formulas: Iterable[sp.Expr]) -> tuple[For
     formulas. A parameter that takes both signs becomes the difference of two.
     """
     formulas, names = tuple(formulas), list(models[0].parameters)
-    table = np.array([list(model.parameters.values()) for model in models])
+    table = np.array([[model.parameters[name] for name in names] for model in models])
     lowest, highest = table.min(axis=0), table.max(axis=0)
     exponents, values = _exponents(formulas), np.abs(table)
     roles: list[Role] = []

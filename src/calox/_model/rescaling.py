@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from calox._errors import Floats
-from calox._model.characteristic_scales import Sizes, constant_value, decades_of
+from calox._model.characteristic_scales import Sizes, constant_value, decades_of, exponent_value
 from calox._model.network import Network
 from calox._model.numbered_symbols import DILUTION, Formulas, is_constant
 
@@ -63,13 +63,8 @@ def _is_moderate(formulas: Formulas, values: Floats) -> bool:
     """A quick test that spares most models the measuring."""
     literals, exponents = _numbers(formulas)
     decades = max(map(abs, [0, *literals, *map(math.log10, filter(None, values.tolist()))]))
-    highest = max(_order(e if e.is_Number else constant_value(e, values)) for e in exponents)
+    highest = max([1, *(abs(exponent_value(exponent, values)) for exponent in exponents)])
     return 2 * decades * highest < _SAFE_DECADES
-
-
-@functools.lru_cache(maxsize=128)
-def _order(exponent: sp.Expr) -> float:
-    return abs(float(exponent)) if exponent.is_real else 1.0
 
 
 @functools.lru_cache(maxsize=128)
@@ -77,7 +72,7 @@ def _numbers(formulas: Formulas) -> tuple[list[float], set[sp.Expr]]:
     """The logarithms of the numbers that are written out, and the constant exponents."""
     numbers = set().union(*(formula.atoms(sp.Float, sp.Rational) for formula in formulas))
     exponents = {power.exp for power in _powers(formulas) if is_constant(power.exp)}
-    return [decades_of(number) for number in numbers if number], exponents | {sp.S.One}
+    return [decades_of(number) for number in numbers if number], exponents
 
 
 @functools.lru_cache(maxsize=128)
