@@ -29,12 +29,12 @@ def test_the_calcium_model_has_the_reference_values_at_100(cell):
     assert 0 < cell.wall_mass < 1e-10
 
 
-def test_the_calcium_model_at_1000_is_within_the_default_budget(monkeypatch):
-    """With 10 GB free, it gets as far as building its states."""
-    monkeypatch.setattr("calox._extras.master_equation.cost.free_memory", lambda: 10e9)
-    monkeypatch.delattr("calox._extras.master_equation.finite_state_projection.build_chain")
-    with pytest.raises(NameError, match="build_chain"):
-        solve_master_equation(calox.goldbeter(), 1000)
+@pytest.mark.slow
+def test_the_calcium_model_has_the_reference_values_at_1000():
+    """It takes 1.4 GB, where the first truncation would take 2.5 without a pilot."""
+    result = solve_master_equation(calox.goldbeter(), 1000, tolerance=1e-6, memory=1.6e9)
+    assert result.mean == pytest.approx([0.70079, 0.892221], 1e-5)
+    assert result.covariance[0, 0] == pytest.approx(28.53353, 1e-5)
 
 
 @pytest.mark.parametrize("scheme", ["split", "coupled"])

@@ -88,14 +88,23 @@ def test_slow_work_is_refused_unless_it_is_allowed(monkeypatch):
     assert result.spectrum(0, "X", allow_slow=True) == pytest.approx(5, 1e-6)
 
 
-def test_outbreaks_far_beyond_the_first_truncation_are_refused_after_one_round(monkeypatch):
+def outbreaks():
     reactions = [("S + I -> 2 I", "1.175 * S * I"), ("S -> I", "1e-6 * S"), ("I -> R", "I / 13")]
     reactions += [("I -> S", "5.5e-5 * I"), ("R -> S", "5.5e-5 * R")]
-    model = Network(reactions, {}, {"S": 0.066, "I": 0.001, "R": 0.933})
+    return Network(reactions, {}, {"S": 0.066, "I": 0.001, "R": 0.933})
+
+
+def test_outbreaks_far_beyond_a_large_truncation_are_foreseen_by_the_pilot(monkeypatch):
+    monkeypatch.setattr("calox._extras.master_equation.pilot._SHARE_OF_TIME", 1 / 60)
+    with pytest.raises(ModelError, match=r"tails at a smaller volume.*allow_slow=True"):
+        solve_master_equation(outbreaks(), 1e5, memory=8e9)
+
+
+def test_outbreaks_far_beyond_a_small_truncation_are_refused_after_one_round(monkeypatch):
     monkeypatch.setattr(cost, "_MOST_SECONDS", 0.3)
     monkeypatch.setattr(finite_state_projection, "_MOST_ROUNDS", 1)
     with pytest.raises(ModelError, match=r"boundary of [\d,]+ states.*allow_slow=True"):
-        solve_master_equation(model, 5000, tolerance=1e-4)
+        solve_master_equation(outbreaks(), 5000, tolerance=1e-4)
 
 
 @pytest.mark.parametrize("wanted", [True, False])

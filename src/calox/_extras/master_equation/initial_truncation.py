@@ -13,6 +13,7 @@ from calox._errors import Floats, Ints
 from calox._extras.master_equation.cost import TooLarge
 from calox._extras.master_equation.finite_state_projection import Problem
 from calox._extras.master_equation.limit_cycle_search import stable_cycles
+from calox._extras.master_equation.pilot import deserves_pilot, fit_to_tails
 from calox._extras.master_equation.siphons import can_die_out, highest_count
 from calox._extras.master_equation.truncation import Truncation
 from calox._extras.master_equation.unbounded_growth import bounded_trajectory
@@ -41,7 +42,7 @@ def initial_truncation(problem: Problem, start: Ints, obstacle: str = "") -> Tru
             reason = f"With it, {obstacle}"
         elif limit_sets[-1].max() * problem.volume < MAX_COUNT:
             try:
-                return portrait.truncation(limit_sets, warning)
+                return fit_to_tails(problem, portrait.truncation(limit_sets, warning))
             except TooLarge as refusal:
                 reason = f"To enclose it, {refusal}"
         else:
@@ -54,7 +55,7 @@ def initial_truncation(problem: Problem, start: Ints, obstacle: str = "") -> Tru
             and not portrait.is_stable(limit_sets[-1])
         ):
             limit_sets.pop()
-    return portrait.truncation(limit_sets, warning)
+    return fit_to_tails(problem, portrait.truncation(limit_sets, warning))
 
 
 class _PhasePortrait:
@@ -107,7 +108,8 @@ class _PhasePortrait:
         start, path = self.start, self.path
         points = [limit_set[0] for limit_set in limit_sets if len(limit_set) == 1]
         stable = list(filter(self.is_stable, limit_sets))
-        if not self.can_die_out and len(points) == 1 and len(stable) <= 1:
+        is_monostable = not self.can_die_out and len(points) == 1 and len(stable) <= 1
+        if is_monostable:
             nearer = self._equivalent_start(points[0])
             if nearer is not None:
                 start, path = nearer, path[self.times >= self.times[-1] / 2]
@@ -126,8 +128,11 @@ class _PhasePortrait:
                 if (most := highest_count(reduction, start, species)) is not None:
                     limits[species] = most
         attractors = volume * np.array([limit_set[-1] for limit_set in stable or [path]])
-        truncation = Truncation(normals, limits, start, kinetics, attractors, warning)
-        self.budget.require(truncation.size())
+        truncation = Truncation(
+            normals, limits, start, kinetics, attractors, is_monostable, warning
+        )
+        if not deserves_pilot(truncation, self.budget):
+            self.budget.require(truncation.size())
         return truncation
 
     def _poisson_limits(self, normals: Floats, counts: Floats) -> Floats:

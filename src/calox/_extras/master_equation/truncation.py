@@ -21,6 +21,7 @@ class Truncation:
     start: Ints
     kinetics: Kinetics
     attractors: Floats  # counts at the stable fixed points, and on the stable cycles
+    is_monostable: bool  # with one attractor, and no species that can die out
     warning: str  # about any stable state that had to be left out
 
     def box(self) -> tuple[Floats, Floats]:
