@@ -108,12 +108,18 @@ def test_close_and_double_hopf_points_are_found(coupling, points):
     assert calox.hopf_points(cells, "b", 1, 3, samples=10) == pytest.approx(points, rel=1e-10)
 
 
-def test_a_window_of_oscillation_narrower_than_the_grid_is_found():
+@given(
+    st.floats(0.01, 0.99), st.floats(-4, -2), st.sampled_from([1, -1]), st.sampled_from([2, 8, 30])
+)
+def test_a_window_narrower_than_the_grid_is_found(centre, decade, sign, samples):
+    """The fixed point is unstable inside the window, or with the other sign only outside it."""
     reactions = [("0 <-> X", "1", "X"), ("2 X + Y -> 3 X", "X^2*Y")]
-    model = Network(
-        [*reactions, ("X -> Y", "(2.000001 - (p - 0.4)^2)*X")], {"p": 0}, {"X": 1, "Y": 1}
+    reactions.append(("X -> Y", "(2 + sign*(reach^2 - (p - centre)^2))*X"))
+    parameters = {"p": 0, "centre": centre, "reach": 10**decade, "sign": sign}
+    found = calox.hopf_points(
+        Network(reactions, parameters, {"X": 1, "Y": 1}), "p", 0, 1, samples=samples
     )
-    assert calox.hopf_points(model, "p", 0, 1, samples=8) == pytest.approx([0.399, 0.401])
+    assert found == pytest.approx([centre - 10**decade, centre + 10**decade])
 
 
 @pytest.mark.parametrize(("lower", "upper"), [(1, 3), (1, 2), (2, 3)])

@@ -1,4 +1,8 @@
-"""Natural-parameter continuation of every fixed point that the multistart search finds."""
+"""Natural-parameter continuation of every fixed point that the multistart search finds.
+
+A secant predicts each point, and Newton's method corrects it. Step-size control keeps the samples
+close wherever a bifurcation could otherwise hide between them.
+"""
 
 import contextlib
 import itertools
@@ -16,11 +20,15 @@ from calox._model import Kinetics, Network, drop_sinks, reduce
 
 _CELLS_PER_SEARCH = 16  # new branches are sought at so many cells' distance, and at both ends
 _MOST_FURTHER_SEARCHES = 100  # beside bifurcations
-_BISECTIONS = 8  # of the step in which a real eigenvalue passes zero
-_LONGEST_STEP = 0.3  # as a fraction of each concentration; a longer one may be to another branch
-_SHORTEST_STEP = 1e-5  # as a fraction of a cell of the grid; a branch that needs less has ended
+_LARGEST_CHANGE = 0.3  # of each concentration in a step; a larger one may be to another branch
 _MOST_ATTEMPTS = 400  # in one cell
 _STEPS_TO_A_SEED = 5000  # of the trajectory, before Newton's method takes over
+
+# As fractions of a cell of the grid:
+_BESIDE = 1 / 256  # nearer to a crossing, two branches could not be told apart
+_FIRST_STEP = _BESIDE / 4
+_RESOLUTION = 1e-4  # so short a step may pass a bifurcation, or a corner of a rate
+_SHORTEST_STEP = 1e-5  # a branch that needs less has ended
 
 
 @dataclass(frozen=True)
@@ -30,19 +38,19 @@ class Sample:
     value: float
     point: Floats
     eigenvalues: Complexes  # with the largest real part first
-    signs: Floats  # of those real parts
+    real_parts: Floats  # with zero for rounding error
 
     @property
     def parity(self) -> int:
         """That of the number of unstable directions. It changes where two branches cross."""
-        return list(self.signs).count(1) % 2
+        return int(np.count_nonzero(self.real_parts > 0)) % 2
 
 
 class Continuation:
     """A model over a grid of values of one parameter."""
 
     def __init__(self, model: Network, parameter: str, grid: Floats) -> None:
-        self.parameter, self.grid = parameter, grid
+        self.parameter, self.grid, self.cell = parameter, grid, grid[1] - grid[0]
         # At zero, a parameter can turn a reaction off, and so add a conservation law.
         ordinary = model.with_parameters(**{parameter: grid[-1] or grid[0]})
         self.model = drop_sinks(ordinary)
@@ -60,7 +68,7 @@ class Continuation:
         if point is None:
             return None
         values = eigenvalues(kinetics, point)
-        return Sample(value, point, values, np.sign(real_parts(values)))
+        return Sample(value, point, values, real_parts(values))
 
     def between(self, before: Sample, after: Sample, value: float) -> Sample:
         """The fixed point at a value between two samples of one branch."""
@@ -94,16 +102,15 @@ class Continuation:
             with contextlib.suppress(ModelError):  # this one may lie on a continuum
                 reached = point_reached(model, _STEPS_TO_A_SEED).states[0]
                 points += [] if is_among(reached, points) else [reached]
-        known = [x for branch in branches for x in self._point_on(branch, value)]
+        known = []
+        for branch in branches:
+            nearest = min(branch, key=lambda sample: abs(sample.value - value))
+            if nearest.value != value and branch[0].value < value < branch[-1].value:
+                nearest = self.sample(value, nearest.point) or nearest
+            if nearest.value == value:
+                known.append(nearest.point)
         samples = (self.sample(value, x) for x in points if not is_among(x, known))
         return list(filter(None, samples))
-
-    def _point_on(self, branch: list[Sample], value: float) -> list[Floats]:
-        """That of a branch at a value, if it has one."""
-        nearest = min(branch, key=lambda sample: abs(sample.value - value))
-        if nearest.value != value and branch[0].value < value < branch[-1].value:
-            nearest = self.sample(value, nearest.point) or nearest
-        return [nearest.point] if nearest.value == value else []
 
     def _beside_bifurcations(self, branch: list[Sample]) -> Iterator[float]:
         """Values at which to seek a branch that turns back from this one, or crosses it."""
@@ -112,40 +119,47 @@ class Continuation:
             yield from self.grid[index - 1 : index + 1]
         for before, after in itertools.pairwise(branch):
             if before.parity != after.parity:
-                with contextlib.suppress(ModelError):
-                    for _ in range(_BISECTIONS):
-                        middle = self.between(before, after, (before.value + after.value) / 2)
-                        if middle.parity == before.parity:
-                            before = middle
-                        else:
-                            after = middle
-                # Too near the crossing, the two branches could not be told apart.
-                beside = 2 * before.value - after.value, 2 * after.value - before.value
+                beside = after.value + _BESIDE * self.cell * np.array([-1, 1])
                 yield from np.clip(beside, self.grid[0], self.grid[-1])
 
     def _trace(self, last: Sample, values: Floats) -> Iterator[Sample]:
-        """Step through the `values`, and in between wherever the point moves fast."""
-        cell, tangent = self.grid[1] - self.grid[0], np.zeros(len(last.point))
-        # A seed off the grid is beside a crossing, where a long step would change branches.
-        step = 2 * cell if last.value in self.grid else cell / 2 ** (_BISECTIONS + 2)
+        """Step through the `values`, and in between wherever the step-size control asks for it."""
+        step, tangent, trend = _FIRST_STEP * self.cell, 0 * last.point, 0 * last.real_parts
         for target in values:
             for _ in range(_MOST_ATTEMPTS):
-                ahead = target - last.value
-                value = target if step >= abs(ahead) else last.value + step * np.sign(ahead)
-                found = self.sample(value, last.point + tangent * (value - last.value))
-                if found and _is_close(found.point, last.point):
-                    tangent = (found.point - last.point) / (value - last.value)
+                value, length = target, target - last.value
+                if abs(length) > 1.5 * step:  # with that margin, no sliver is left for the next
+                    length = step * np.sign(length)
+                    value = last.value + length
+                found = self.sample(value, last.point + tangent * length)
+                if (
+                    found
+                    and _is_close(found.point, last.point)
+                    and (step < _RESOLUTION * self.cell or _is_smooth(last, found, trend * length))
+                ):
+                    tangent = (found.point - last.point) / length
+                    trend = (found.real_parts - last.real_parts) / length
                     yield (last := found)
-                    step = 2 * min(step, cell)
+                    step = 2 * min(step, self.cell)
                 else:
-                    step = abs(value - last.value) / 2
-                if last.value == target or step < _SHORTEST_STEP * cell:
+                    step = abs(length) / 2
+                if last.value == target or step < _SHORTEST_STEP * self.cell:
                     break
             if last.value != target:
                 return
 
 
+def _is_smooth(before: Sample, after: Sample, expected_change: Floats) -> bool:
+    """Whether no real eigenvalue passed zero, and no pair can have crossed the axis and returned.
+
+    To return, a real part would have to miss its prediction by more than its distance from zero.
+    """
+    error = np.abs(after.real_parts - before.real_parts - expected_change)
+    is_doubtful = error > np.maximum(np.abs(before.real_parts), np.abs(after.real_parts))
+    return before.parity == after.parity and not after.eigenvalues.imag[is_doubtful].any()
+
+
 def _is_close(x: Floats, y: Floats) -> bool:
     """A species that nears zero is measured against the others."""
     size = np.maximum(x, y)
-    return bool((np.abs(x - y) <= _LONGEST_STEP * (size + 0.01 * size.max())).all())
+    return bool((np.abs(x - y) <= _LARGEST_CHANGE * (size + 0.01 * size.max())).all())

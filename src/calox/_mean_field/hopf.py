@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
 
 import numpy as np
 import scipy
@@ -23,9 +22,10 @@ def hopf_points(
     """The values of a parameter at which a complex pair of eigenvalues crosses the imaginary axis.
 
     Each branch of `fixed_points` is followed from `lower` to `upper` over a grid of `samples`
-    values, and each crossing is then located to rounding error. The grid is refined where a pair
-    comes near the axis, but a sudden excursion within one cell can still be missed. So can a closed
-    branch that meets no other (an isola), if it spans fewer than about 16 cells.
+    values, and each crossing is then located to rounding error. The grid is refined, down to a
+    ten-thousandth of a cell, where a pair comes near the axis. A sudden excursion within one cell
+    can still be missed. So can a closed branch that meets no other (an isola), if it spans fewer
+    than about 16 cells.
 
     Returns
     -------
@@ -50,9 +50,6 @@ def hopf_points(
     values, changes = [], []
     branches = continuation.branches()
     for branch in branches:
-        branch = sorted(
-            [*branch, *_closest_approaches(continuation, branch)], key=lambda s: s.value
-        )
         for before, after in itertools.pairwise(branch):
             values += _crossings(continuation, before, after)
         changes += _changes_of_stability(branch, continuation.grid)
@@ -60,7 +57,7 @@ def hopf_points(
     ends = [end for end in (lower, upper) if _turns_a_reaction_off(continuation, end)]
     values = [value for value in values if value not in ends]
     for end in {0.0, *ends} & {lower, upper}:
-        changes = [value for value in changes if abs(value - end) > (upper - lower) / samples]
+        changes = [value for value in changes if abs(value - end) > continuation.cell]
     if changes and not values:
         warn(
             f"there is no Hopf point, but stability does change near {parameter} = "
@@ -86,7 +83,7 @@ def _turns_a_reaction_off(continuation: Continuation, value: float) -> bool:
 def _crossings(continuation: Continuation, before: Sample, after: Sample) -> list[float]:
     """The k-th largest real part is continuous, so each k finds its own, however close they lie."""
     values = []
-    for k in np.flatnonzero(before.signs != after.signs).tolist():
+    for k in np.flatnonzero(np.sign(before.real_parts) != np.sign(after.real_parts)).tolist():
         if before.eigenvalues[k].imag < 0 and after.eigenvalues[k].imag < 0:
             continue  # its conjugate has been tried
         with contextlib.suppress(ModelError):  # the change of stability is still reported
@@ -104,7 +101,7 @@ def _crossings(continuation: Continuation, before: Sample, after: Sample) -> lis
 
 def _on_axis(continuation: Continuation, before: Sample, after: Sample, k: int) -> Sample:
     for end in (before, after):
-        if end.signs[k] == 0:
+        if end.real_parts[k] == 0:
             return end
     root = scipy.optimize.brentq(
         lambda value: continuation.between(before, after, value).eigenvalues[k].real,
@@ -115,43 +112,9 @@ def _on_axis(continuation: Continuation, before: Sample, after: Sample, k: int) 
     return continuation.between(before, after, root)
 
 
-def _gap(sample: Sample) -> float:
-    """How far the nearest complex pair is from the axis."""
-    return float(np.abs(sample.eigenvalues.real[sample.eigenvalues.imag > 0]).min(initial=np.inf))
-
-
-def _closest_approaches(continuation: Continuation, branch: list[Sample]) -> Iterator[Sample]:
-    """Where a pair turns back near the axis, it may have crossed it twice between samples."""
-    all_gaps = list(map(_gap, branch))
-    for index, middle in enumerate(branch):
-        around = slice(max(index - 1, 0), index + 2)
-        near, gaps = branch[around], all_gaps[around]
-        turns = (
-            all_gaps[index] == min(gaps) and 3 * min(gaps) < 2 * max(gaps) and middle.signs.all()
-        )
-        if turns and all((sample.signs == middle.signs).all() for sample in near):
-            with contextlib.suppress(ModelError):
-                yield _closest_approach(continuation, near[0], near[-1])
-
-
-def _closest_approach(continuation: Continuation, before: Sample, after: Sample) -> Sample:
-    def signed_gap(value: float) -> float:
-        sample = continuation.between(before, after, value)
-        gap = min(_gap(sample), np.abs(sample.eigenvalues).max())
-        return gap if (sample.signs == before.signs).all() else -gap
-
-    best = scipy.optimize.minimize_scalar(
-        signed_gap,
-        bounds=(before.value, after.value),
-        method="bounded",
-        options={"xatol": 1e-6 * (after.value - before.value)},
-    )
-    return continuation.between(before, after, float(best.x))
-
-
 def _changes_of_stability(branch: list[Sample], grid: Floats) -> list[float]:
     """Where a stable point turns unstable or ends, away from the ends of the range."""
-    decided = [(s.value, s.signs[0] < 0) for s in branch if s.signs[:1].any()]
+    decided = [(s.value, s.real_parts[0] < 0) for s in branch if s.real_parts[:1].any()]
     changes = [(a + b) / 2 for (a, was), (b, now) in itertools.pairwise(decided) if was != now]
     margin = 1e-3 * (grid[1] - grid[0])
     for end, (_, stable) in zip((branch[0], branch[-1]), decided[:1] + decided[-1:], strict=False):
