@@ -45,7 +45,6 @@ class LimitSet:
     times: Floats
     states: Floats
     growth: float  # of a deviation: negative if it attracts, and zero if it is neutral
-    slope: Floats  # the Jacobian of the rate equations, or for an orbit that of its Poincaré map
     doubt: str = ""
 
     @property
@@ -63,8 +62,7 @@ class NoLimitSet(ModelError):
 
 def at_point(kinetics: Kinetics, point: Floats, doubt: str = "") -> LimitSet:
     """A fixed point as a limit set."""
-    growth, slope = spectral_abscissa(kinetics, point), kinetics.reduced_jacobian(point)
-    return LimitSet(np.zeros(1), point[None], growth, slope, doubt)
+    return LimitSet(np.zeros(1), point[None], spectral_abscissa(kinetics, point), doubt)
 
 
 @functools.lru_cache(maxsize=8)  # a sweep over volumes asks about the same model again and again
@@ -191,12 +189,12 @@ def _cycle_ahead(
         orbit, linear = closed
         states = np.vstack([state, orbit.states[1:]])
         states[:, np.abs(states).max(axis=0) < _EXTINCT * extent] = 0.0
-        cycle = LimitSet(orbit.times, states, linear.growth, linear.slope)
+        cycle = LimitSet(orbit.times, states, linear.growth)
         if cycle.growth < 0 or not has_moved:
             return cycle
         # A species that dies out as a power of time makes a neutral direction, but no continuum.
         dying = orbit.states.max(axis=0) < _SLOWED * extent
-        if cycle.growth > 0 or not _neutral_only_in(dying, kinetics, cycle, floor):
+        if cycle.growth > 0 or not _neutral_only_in(dying, kinetics, linear.slope, floor):
             return None
         state = kinetics.reduction.with_totals(state, np.where(dying, 0.0, state))
     # Otherwise the oscillation died away, or changed its form.
@@ -208,9 +206,9 @@ def _cycle_ahead(
     return None
 
 
-def _neutral_only_in(species: Bools, kinetics: Kinetics, cycle: LimitSet, size: Floats) -> bool:
-    """Whether each deviation that does not decay involves one of these species."""
-    multipliers, vectors = np.linalg.eig(cycle.slope)
+def _neutral_only_in(species: Bools, kinetics: Kinetics, slope: Floats, size: Floats) -> bool:
+    """Whether each deviation that a turn does not shrink involves one of these species."""
+    multipliers, vectors = np.linalg.eig(slope)
     neutral = kinetics.reduction.link @ vectors[:, np.abs(multipliers) > 1 - NEUTRAL]
     shares = np.abs(neutral.T) / size
     return bool(((shares * species).max(axis=1) > _SLOWED * shares.max(axis=1)).all())

@@ -84,23 +84,19 @@ def _stable_cycle(model: Network, budget: int) -> LimitSet:
 
 
 def _cycle_beside(kinetics: Kinetics, unstable: LimitSet) -> LimitSet:
-    """The cycle that is reached along the fastest-growing direction, one way or the other."""
-    values, vectors = np.linalg.eig(unstable.slope)
-    fastest = (np.abs(values) if unstable.is_cycle else values.real).argmax()
-    state, away = unstable.states[0], kinetics.reduction.link @ vectors[:, fastest].real
-    away[np.abs(away) < 1e-12 * np.abs(away).max()] = 0.0
-    species, lacking = np.array(kinetics.model.species), (state == 0) & (away != 0)
-    fate = f"the mean field {_fate(kinetics, unstable)}, which is unstable"
-    if lacking.any():
-        raise ModelError(
-            f"no limit cycle is reached: {fate} and does not attract, but is left only if there "
-            f"is some {' or '.join(species[lacking])}. Put some in the initial state"
-        )
-    nudge = _NUDGE * away * np.abs(state[away != 0] / away[away != 0]).min()
-    for start in (state + nudge, state - nudge):
-        end = follow(kinetics, start)
+    """The cycle that is reached by a nudge, one way or the other, that breaks any symmetry."""
+    state = unstable.states[0]
+    nudge = _NUDGE * np.random.default_rng(0).uniform(-1, 1, len(state))
+    for factors in (1 + nudge, 1 - nudge):
+        end = follow(kinetics, kinetics.reduction.with_totals(state, factors * state))
         if end.is_cycle and end.growth <= 0:
             return end
+    fate = f"the mean field {_fate(kinetics, unstable)}, which is unstable"
+    if end.growth > 0 and (absent := np.array(kinetics.model.species)[state == 0]).size:
+        raise ModelError(
+            f"no limit cycle is reached: {fate} and does not attract, but is left only if there "
+            f"is some {' or '.join(absent)}. Put some in the initial state"
+        )
     raise ModelError(
         f"there is no limit cycle: {fate}, and from beside that it {_fate(kinetics, end)}"
     )

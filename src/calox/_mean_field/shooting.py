@@ -81,9 +81,6 @@ def shoot(
         highest = max(highest, amplitude)
         if amplitude < min(_NO_AMPLITUDE, highest / 10):
             return np.trapezoid(orbit.states, orbit.times, axis=0) / period, None
-        if shorter := _earlier_return(orbit, _SAME_POINT * amplitude * size):
-            orbit, linear = _one_turn(kinetics, state, shorter, metric), None
-            continue
         # The period counts too, since near a saddle a tiny change of state alters it greatly.
         weights = np.vstack([link / size[:, None], amplitude * linear.delay / period])
         gap = (orbit.states[-1] - state)[kept]
@@ -119,30 +116,28 @@ def shoot(
     return state, None
 
 
-def _earlier_return(orbit: Orbit, leeway: Floats) -> float:
-    """The time at which an orbit that goes round several times first closes, or else 0."""
-    moments, crossings = returns(orbit.times, orbit.states, orbit.states[0], orbit.normal)
-    is_inside = (moments > orbit.times[3]) & (moments < 0.6 * orbit.times[-1])
-    closes = (np.abs(crossings - orbit.states[0]) <= leeway).all(axis=1)
-    return float(min(moments[is_inside & closes], default=0.0))
-
-
 def _length(weights: Floats, change: Floats) -> float:
     return float(np.abs(weights @ change).max())
 
 
 def _one_turn(kinetics: Kinetics, start: Floats, period: float, metric: Floats) -> Orbit | None:
-    """The Poincaré map: the return to the section through `start` after about that `period`."""
+    """The Poincaré map: the return to the section through `start` after about that `period`.
+
+    An orbit that closes sooner ends there, so that it never goes round twice.
+    """
     if not period > 0:
         return None
     normal = metric * kinetics.velocity(start)
     times, states, _ = steps(kinetics, start, _MOST_STEPS, _TOLERANCE, 1.2 * period)
     if times[-1] < 1.2 * period:
         return None
-    moments, _ = returns(times, states, start, normal)
-    period = min(moments, key=lambda moment: abs(moment - period), default=0.0)
-    if period < times[-1] / 2:
+    moments, crossings = returns(times, states, start, normal)
+    gaps, amplitude = (crossings - start) ** 2 @ metric, np.ptp(states, axis=0) ** 2 @ metric
+    closing = moments[(gaps < _SAME_POINT**2 * amplitude) & (moments > times[3])]
+    nearest = min(moments, key=lambda moment: abs(moment - period), default=0.0)
+    if nearest < times[-1] / 2:
         return None
+    period = closing.min(initial=nearest)
     # The spline is less accurate than the solver, so integrate the last step again.
     last = np.searchsorted(times, period) - 1
     (end,) = solve(kinetics, states[last], np.array([period - times[last]]), tolerance=_TOLERANCE)
