@@ -1,6 +1,7 @@
 """The phase response curve, by the adjoint method: how a push changes the timing of a cycle."""
 
 import functools
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,10 +47,8 @@ def linearise(kinetics: Kinetics, cycle: LimitCycle) -> LinearisedCycle:
         propagators(kinetics, cycle.times[half], fine[half]), matrix, len(times) - 1
     )
     # Q is carried backwards, the only direction in which its equation is stable.
-    backwards = [_periodic_mode(steps)]
-    for propagator in steps[::-1]:
-        backwards.append(backwards[-1] @ propagator)
-    response = np.array(backwards[::-1])
+    backwards = itertools.accumulate(steps[::-1], np.matmul, initial=_periodic_mode(steps))
+    response = np.array(list(backwards))[::-1]
     velocities = kinetics.velocity(states)[:, kept]
     gain = (response * velocities).sum(axis=1)
     if not np.abs(gain / np.median(gain) - 1).max() < _DRIFT:

@@ -8,11 +8,12 @@ turn about a fixed point, and the response is no longer linear.
 from collections.abc import Iterator
 
 import numpy as np
-import scipy
 
 from calox._errors import Floats
 from calox._extras.phase_diffusion.phase_response import LinearisedCycle
 from calox._model import Kinetics
+
+_DOUBLINGS = 30  # enough for the slowest Floquet multiplier that counts as attracting
 
 
 def speed_variance(kinetics: Kinetics, cycle: LinearisedCycle, rates: Floats) -> Floats:
@@ -23,10 +24,14 @@ def speed_variance(kinetics: Kinetics, cycle: LinearisedCycle, rates: Floats) ->
     changes = kinetics.stoichiometry[kinetics.reduction.independent]
     size = len(changes)
     events = rates[:-1] * np.diff(cycle.times)[:, None]
-    monodromy, added = np.eye(size), np.zeros((size, size))
+    monodromy, covariance = np.eye(size), np.zeros((size, size))
     for propagator, noise in _steps(cycle, changes, events):
-        monodromy, added = propagator @ monodromy, propagator @ (added + noise) @ propagator.T
-    covariance = _discrete_lyapunov(monodromy, added)
+        monodromy = propagator @ monodromy
+        covariance = propagator @ (covariance + noise) @ propagator.T
+    # Smith's method for the discrete Lyapunov equation: each round sums twice as many periods.
+    for _ in range(_DOUBLINGS):
+        covariance += monodromy @ covariance @ monodromy.T
+        monodromy = monodromy @ monodromy
 
     variances = np.empty(len(cycle.propagators))
     for step, (propagator, noise) in enumerate(_steps(cycle, changes, events)):
@@ -47,12 +52,3 @@ def _steps(
     for propagator, direction, fired in zip(cycle.propagators, directions, events, strict=True):
         along = np.outer(direction, direction @ propagator)
         yield propagator - along, (changes * fired) @ changes.T
-
-
-def _discrete_lyapunov(monodromy: Floats, added: Floats) -> Floats:
-    """The C for which C = monodromy C monodromyᵀ + added, in units of each spread."""
-    scale = np.sqrt(np.abs(np.diag(added)))
-    scale = np.maximum(scale, 1e-8 * scale.max()) if scale.any() else np.ones_like(scale)
-    areas = np.outer(scale, scale)
-    scaled = scipy.linalg.solve_discrete_lyapunov(monodromy * scale / scale[:, None], added / areas)
-    return np.asarray(scaled * areas)
