@@ -3,26 +3,24 @@
 import dataclasses
 import html
 from collections.abc import Iterator
-from typing import Any, TypeVar, dataclass_transform
+from typing import Any, dataclass_transform
 
 import numpy as np
 
 from calox._pickles import Stored
 
-T = TypeVar("T")
-
 
 @dataclass_transform(eq_default=False, frozen_default=True)
-def result(cls: type[T]) -> type[T]:
-    """Makes a `Result` a frozen dataclass."""
-    return dataclasses.dataclass(cls, frozen=True, eq=False, repr=False)
-
-
 class Result(Stored):
-    """Base of the classes that are declared with `result`.
+    """Each class that derives directly from this one is a frozen dataclass.
 
     Fields whose names begin with an underscore are not displayed.
     """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if Result in cls.__bases__:
+            dataclasses.dataclass(cls, frozen=True, eq=False, repr=False)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

@@ -5,7 +5,7 @@ LNA at a fixed point, where `lyapunov` gives its covariance, and `time_dependent
 trajectory.
 """
 
-from calox._lna.lyapunov import balance, stationary_covariance
+from calox._lna.lyapunov import balance, solve_sylvester, stationary_covariance
 from calox._lna.stationary import (
     DEVIATIONS,
     LinearNoise,

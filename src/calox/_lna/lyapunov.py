@@ -1,9 +1,11 @@
-"""The stationary covariance, from the Lyapunov equation by the Bartels–Stewart algorithm."""
+"""The Lyapunov equation of the stationary covariance, and Sylvester equations (Bartels–Stewart)."""
+
+from typing import Any
 
 import numpy as np
 import scipy
 
-from calox._errors import Floats
+from calox._errors import Complexes, Floats
 from calox._model import Reduction
 
 
@@ -23,3 +25,18 @@ def balance(drift: Floats) -> tuple[Floats, Floats]:
     """M for ξ / scale, and that scale. It keeps the digits of a rare species beside an abundant."""
     balanced, (scale, _) = scipy.linalg.matrix_balance(drift, permute=False, separate=True)
     return np.asarray(balanced), np.asarray(scale)
+
+
+def solve_sylvester(drift: Complexes, source: Complexes, s: Any) -> Complexes:
+    """Solve the Sylvester equation s X = (M on each index of X) + source, for a triangular M.
+
+    The last axis of `source` runs over the values of `s`. Back substitution on the axis before it
+    leaves an equation of the same kind, with one index fewer.
+    """
+    if source.ndim == 1:
+        return np.asarray(source / s)
+    solution = np.zeros((*source.shape[:-1], len(s)), dtype=complex)
+    for i in reversed(range(len(drift))):
+        known = drift[i, i + 1 :] @ solution[..., i + 1 :, :]
+        solution[..., i, :] = solve_sylvester(drift, source[..., i, :] + known, s - drift[i, i])
+    return solution

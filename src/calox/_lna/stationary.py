@@ -27,7 +27,7 @@ from calox._model import (
     reduce_without_sinks,
     require_events,
 )
-from calox._results import Result, result
+from calox._results import Result
 
 # How many standard deviations a linear theory needs between itself and a nonlinear effect. A
 # restoring force that weakens with distance gives way much sooner than a Gaussian's tails say.
@@ -36,7 +36,6 @@ DEVIATIONS = 10.0
 _UNDERFLOW_LAG = 2000  # relaxation times, after which a correlation is below the range of a double
 
 
-@result
 class LinearNoise(Result):
     r"""Gaussian fluctuations :math:`\xi = \sqrt V (n/V - \phi)` about a stable fixed point.
 

@@ -10,12 +10,11 @@ from calox._errors import Floats, ModelError, check_times
 from calox._lna.stationary import rates_and_slopes
 from calox._mean_field import solve, through_stages
 from calox._model import Kinetics, Network, Stage, check_model, initial_state, require_events
-from calox._results import Result, result
+from calox._results import Result
 
 MAX_PATH_SPECIES = 100  # the covariance then has 5050 entries, and a stiff step solves for them all
 
 
-@result
 class LinearNoisePath(Result):
     """Gaussian fluctuations about a trajectory of the mean field.
 

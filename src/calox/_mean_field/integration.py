@@ -224,8 +224,10 @@ class _Solver:
         for state in (x, np.maximum(x, 0)):
             if np.isfinite(velocity := self.kinetics.velocity(state)).all():
                 return velocity
-        culprit = int(np.argmin(np.isfinite(self.kinetics.rates(x))))
-        raise self.kinetics.bad_rate(culprit, x, f"at t = {self.origin + t:.6g}")
+        rates = self.kinetics.rates(x)
+        culprit = int(np.isfinite(rates).argmin())
+        where = f"at t = {self.origin + t:.6g}, where {self.kinetics.describe(x)}"
+        raise self.kinetics.bad_rate(culprit, rates[culprit], where)
 
     def _has_exploded(self, x: Floats, factor: float = _HUGE_GROWTH) -> bool:
         ordinary = max([*self.start[: self.size], *characteristic_scales(self.kinetics.model)])

@@ -15,13 +15,12 @@ from calox._mean_field.attractor import (
 from calox._mean_field.integration import solve
 from calox._mean_field.shooting import subdivided
 from calox._model import Kinetics, Network, check_unscheduled
-from calox._results import Result, result
+from calox._results import Result
 
 POINTS_PER_STEP = 12  # of the solver, evenly spaced
 _NUDGE = 1e-3  # off an unstable point or orbit, as a fraction of each concentration
 
 
-@result
 class LimitCycle(Result):
     """One period of a sustained oscillation of the mean field.
 

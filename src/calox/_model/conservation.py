@@ -7,12 +7,11 @@ import sympy as sp
 
 from calox._errors import Floats, Ints
 from calox._model.reaction import Reaction
-from calox._results import Result, result
+from calox._results import Result
 
 _MOST_SCALINGS = 80
 
 
-@result
 class Reduction(Result):
     """Every reachable state is ``x0 + link @ (x - x0)[independent]``."""
 
@@ -46,10 +45,8 @@ class Reduction(Result):
 
     def determines(self, species: int, others: list[int]) -> bool:
         """Whether the conservation laws give one species' value from those of some others."""
-        rank = np.linalg.matrix_rank
-        if not (others and self.link.size):
-            return not self.link[species].any()
-        return bool(rank(self.link[[*others, species]]) == rank(self.link[others]))
+        row, known = self.link[species], self.link[others]
+        return np.allclose(row @ np.linalg.pinv(known) @ known, row, atol=1e-10)
 
 
 @functools.lru_cache(maxsize=64)

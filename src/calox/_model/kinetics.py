@@ -50,10 +50,9 @@ class Kinetics:
         """`rates`, of which one that is below zero by more than the error of `x` is refused."""
         rates = self.rates(x)
         for reaction, *place in np.argwhere(~(rates >= 0)):
-            state = x[:, *place]
-            error = 1e-7 * np.abs(self.derivatives(state)[reaction]) @ np.abs(state)
-            if not rates[reaction, *place] >= -error:
-                raise self.bad_rate(reaction, state, where)
+            state, rate = x[:, *place], rates[reaction, *place]
+            if not rate >= -1e-7 * np.abs(self.derivatives(state)[reaction]) @ np.abs(state):
+                raise self.bad_rate(reaction, rate, f"{where}, where {self.describe(state)}")
         return np.maximum(rates, 0)
 
     def propensities(self, counts: ArrayLike, volume: float) -> Floats:
@@ -98,23 +97,11 @@ class Kinetics:
             f"{name} = {value:.{15 if value % 1 == 0 else 6}g}" for name, value in named
         )
 
-    def bad_rate(
-        self, reaction: int, x: Floats, where: str, *, volume: float | None = None
-    ) -> ModelError:
-        """The error for a rate that is negative or not finite at the concentrations `x`.
-
-        Given a volume, it speaks of the propensity and the counts.
-        """
-        if volume is None:
-            kind, value = "rate", self.rates(x)[reaction]
-            state = f"where {self.describe(x)}"
-        else:
-            counts = np.rint(volume * x)
-            kind, value = "propensity", self.propensities(counts, volume)[reaction]
-            state = f"with counts {self.describe(counts)}"
+    def bad_rate(self, reaction: int, value: float, where: str, kind: str = "rate") -> ModelError:
+        """The error for a rate, or a propensity, that is negative or not finite."""
         fault = "negative" if -np.inf < value < 0 else "non-finite"
         label = self.model.reactions[reaction].label
-        return ModelError(f"reaction {label} has a {fault} {kind}, {value:g}, {where}, {state}")
+        return ModelError(f"reaction {label} has a {fault} {kind}, {value:g}, {where}")
 
 
 @functools.lru_cache(maxsize=32)

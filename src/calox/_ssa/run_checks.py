@@ -77,10 +77,11 @@ def _check_events(stages: list[Stage], volume: float, block: Block) -> None:
     after, before = lane[COUNTS::STRIDE].reshape(2, -1)
     kinetics = Kinetics(model)
     rates = kinetics.propensities(before, volume)
+    state = f"in run {run}, with counts {kinetics.describe(before)}"
     if np.isnan(lane[TIME]):
         worst = int(np.argmin(np.where(np.isfinite(rates), rates, -np.inf)))
-        when = f"at t = {lane[PREVIOUS_TIME]:.6g} in run {run}"
-        raise kinetics.bad_rate(worst, before / volume, when, volume=volume)
+        where = f"at t = {lane[PREVIOUS_TIME]:.6g} {state}"
+        raise kinetics.bad_rate(worst, rates[worst], where, "propensity")
     matches = (after - before == kinetics.stoichiometry.T).all(axis=1)
     reaction = model.reactions[np.argmax(np.where(matches, rates, -np.inf))]
     name = model.species[after.argmin()]
@@ -89,7 +90,7 @@ def _check_events(stages: list[Stage], volume: float, block: Block) -> None:
         advice = "calox.mass_action(k) gives such a rate"
     raise ModelError(
         f"reaction {reaction.label} would make the count of {name} negative "
-        f"at t = {-lane[TIME]:.6g} in run {run}, with counts {kinetics.describe(before)}. "
+        f"at t = {-lane[TIME]:.6g} {state}. "
         f"Its rate must be zero when there is too little {name}: {advice}"
     )
 

@@ -7,12 +7,11 @@ import numpy as np
 
 from calox._errors import Floats, Ints, ModelError, require_extra, warn
 from calox._model import Network, observe, unused_name
-from calox._results import Result, result
+from calox._results import Result
 
 _INT32_MAX = 2**31 - 1  # the largest integer that NetCDF 3 can hold
 
 
-@result
 class Runs(Result):
     """Independent runs of one model. ``runs["Z"]`` gives concentrations, of shape (runs, times).
 

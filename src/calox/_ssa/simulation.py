@@ -9,7 +9,15 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calox._errors import Floats, Ints, ModelError, check_integer, check_times, check_volume
+from calox._errors import (
+    Floats,
+    Ints,
+    ModelError,
+    check_integer,
+    check_times,
+    check_type,
+    check_volume,
+)
 from calox._machine import free_memory
 from calox._model import (
     Network,
@@ -100,11 +108,8 @@ def simulate(
     seed = secrets.randbits(63) if seed is None else check_integer("seed", seed, 0, math.inf)
     workers = None if workers is None else check_integer("workers", workers, 1)
     method = lookup("method", method, _METHODS)
-    if executor is not None and not isinstance(executor, Executor):
-        raise ModelError(
-            f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}; "
-            "with Dask, pass client.get_executor()"
-        )
+    if executor is not None:
+        check_type("executor", executor, Executor, "with Dask, pass client.get_executor()")
     require_events(model)
     limits = stopping_limits(until, model, volume)
     outputs = align_times(model, times)

@@ -8,7 +8,7 @@ import scipy
 
 from calox._errors import Floats, ModelError, check_number, check_type, warn
 from calox._model import align_times
-from calox._results import Result, result
+from calox._results import Result
 from calox._ssa.burn_in import burn_in_length, is_still_relaxing
 from calox._ssa.runs import Runs
 
@@ -19,7 +19,6 @@ _HARMLESS_JITTER = 0.05
 _EXCESS, _CHANCE = 1.5, 0.01
 
 
-@result
 class SpectrumEstimate(Result):
     """The two-sided spectrum of ξ, given at positive frequencies.
 

@@ -17,12 +17,11 @@ from calox._extras.finite_size.validity import (
 )
 from calox._lna import DEVIATIONS, LinearNoise, finite_state, linear_noise
 from calox._model import Kinetics, Network, check_scale, mask_sinks
-from calox._results import Result, result
+from calox._results import Result
 
 _REMEDY = "Use solve_master_equation or simulate at this volume"
 
 
-@result
 class FiniteSize(Result):
     """The linear noise approximation with its terms of order 1/V, made by `finite_size`.
 

@@ -5,6 +5,8 @@ never points outwards. So a trajectory that moves far outwards from one has cros
 the expansion cannot see: the threshold of a spike, or the boundary of the basin of attraction.
 """
 
+import bisect
+
 import numpy as np
 
 from calox._errors import Floats
@@ -17,7 +19,7 @@ _RETURNED, _STRANDED = 0.99, 1.05  # clear of the solver's error on either side 
 _MOST_STEPS = 300
 _MOST_STARTS = 6  # on one ellipse
 _GRID_SIZES = 12  # ellipses, each √2 times the size of the last
-_BISECTIONS = 4
+_FINER = 2 ** (np.arange(-15, 1) / 32)  # the sizes up to one of those, which are bisected
 
 
 def excitability_threshold(lna: LinearNoise, largest: float) -> float:
@@ -31,14 +33,9 @@ def excitability_threshold(lna: LinearNoise, largest: float) -> float:
     top = np.ceil(2 * np.log2(largest / unit))
     for outer in unit * 2 ** (np.arange(top - _GRID_SIZES + 1, top + 1) / 2):
         if ellipses.is_above_threshold(outer):
-            inner = outer / np.sqrt(2)
-            for _ in range(_BISECTIONS):
-                middle = np.sqrt(inner * outer)
-                if ellipses.is_above_threshold(middle):
-                    outer = middle
-                else:
-                    inner = middle
-            return float(outer) if outer <= largest else np.inf
+            sizes = outer * _FINER
+            size = sizes[bisect.bisect(sizes[:-1], False, key=ellipses.is_above_threshold)]
+            return float(size) if size <= largest else np.inf
     return np.inf
 
 

@@ -8,20 +8,17 @@ is triangular, so back substitution solves it (the Bartels–Stewart method).
 A "shift" is the coefficient of 1/V in a quantity.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy
 
 from calox._errors import Complexes, Floats, ModelError
-from calox._lna import LinearNoise, balance, finite_state
+from calox._lna import LinearNoise, balance, finite_state, solve_sylvester
 from calox._model import Kinetics, Network, check_unscheduled, observable_series, taylor
-from calox._results import Result, result
+from calox._results import Result
 
 MAX_SPECIES = 60
 
 
-@result
 class Hierarchy(Result):
     """The moment equations, in a Schur basis of the independent species."""
 
@@ -81,10 +78,10 @@ class Signal:
         """Solve the Laplace transformed equations of ⟨ξ(t) signal(0)⟩ and ⟨ξ(t) ξ(t) signal(0)⟩."""
         linear, linear_shift, quadratic = (start[..., None] for start in self.at_lag_zero)
         moments, s = self.moments, 1j * omega
-        linear = _solve_sylvester(moments.drift, linear, s)
-        quadratic = _solve_sylvester(moments.drift, quadratic + moments.coupling @ linear, s)
+        linear = solve_sylvester(moments.drift, linear, s)
+        quadratic = solve_sylvester(moments.drift, quadratic + moments.coupling @ linear, s)
         source = moments.drift_shift @ linear + np.tensordot(moments.curvature, quadratic) / 2
-        linear_shift = _solve_sylvester(moments.drift, linear_shift + source, s)
+        linear_shift = solve_sylvester(moments.drift, linear_shift + source, s)
         return 2 * self._autocovariance_shift(linear, linear_shift, quadratic)
 
     def _autocovariance_shift(
@@ -156,21 +153,6 @@ def _rate_derivatives(lna: LinearNoise) -> list[Floats]:
     return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
 
 
-def _solve_sylvester(drift: Complexes, source: Complexes, s: Any) -> Complexes:
-    """Solve the Sylvester equation s X = (M on each index of X) + source, for a triangular M.
-
-    The last axis of `source` runs over the values of `s`. Back substitution on the axis before it
-    leaves an equation of the same kind, with one index fewer.
-    """
-    if source.ndim == 1:
-        return np.asarray(source / s)
-    solution = np.zeros((*source.shape[:-1], len(s)), dtype=complex)
-    for i in reversed(range(len(drift))):
-        known = drift[i, i + 1 :] @ solution[..., i + 1 :, :]
-        solution[..., i, :] = _solve_sylvester(drift, source[..., i, :] + known, s - drift[i, i])
-    return solution
-
-
 def _stationary_moment(drift: Complexes, source: Complexes) -> Complexes:
     """Solve 0 = (M on each index of X) + source. With two indices it is Lyapunov's equation."""
-    return _solve_sylvester(drift, source[..., None], np.zeros(1))[..., 0]
+    return solve_sylvester(drift, source[..., None], np.zeros(1))[..., 0]

@@ -10,7 +10,7 @@ from calox._extras.finite_size.excitability import excitability_threshold
 from calox._extras.finite_size.moment_hierarchy import Hierarchy, Signal, check_expandable, expand
 from calox._lna import DEVIATIONS, LinearNoise, about_fixed_point, finite_state
 from calox._model import Network, lookup
-from calox._results import Result, result
+from calox._results import Result
 
 LNA_ERROR = 0.05
 # What the 1/V term leaves is a few times the square of this, so beyond it the term gains little.
@@ -20,7 +20,6 @@ _BAND = 3.0  # times an eigenvalue: enough to hold a resonance and its first har
 _LARGEST_SEARCHED_ERROR = 0.5  # no threshold is sought in a volume whose error is larger
 
 
-@result
 class Validity(Result):
     """The volumes that the expansion needs for one species, made by `validity`.
 

@@ -13,10 +13,9 @@ from calox._extras.fitting.recording import Recording
 from calox._extras.fitting.scoring import maximise
 from calox._lna import linear_noise
 from calox._model import Network
-from calox._results import Result, result
+from calox._results import Result
 
 
-@result
 class Fit(Result):
     """A model fitted to a recording, made by `fit`.
 

@@ -19,7 +19,6 @@ from calox._extras.master_equation.metastable import (
     absorption_probabilities,
     gth_log_weights,
     is_insensitive,
-    log_fluxes,
     rescaled_log_fluxes,
 )
 
@@ -108,9 +107,10 @@ class _CensoredChain:
         outlets = sparse.hstack([self.jumps[:, self.references], outlets], format="csr")
         return self._weigh(outlets, absorption_probabilities)
 
+    @np.errstate(divide="ignore")  # the logarithm of no flux is −∞
     def _weigh(self, outlets: Any, weigh: Callable[[Floats], Floats]) -> Floats:
         """The probabilities that `weigh` makes of the log fluxes from references to outlets."""
-        fluxes = log_fluxes(self.times, outlets)
+        fluxes = np.log(self.times @ outlets)
         errors = np.log(self.method.flux_error) + np.log(self.exits[self.references])
         if is_insensitive(weigh, fluxes, errors):
             return weigh(fluxes)

@@ -64,19 +64,13 @@ def is_insensitive(weigh: Callable[[Floats], Floats], fluxes: Floats, errors: Fl
     return True
 
 
-@np.errstate(divide="ignore")
-def log_fluxes(times: Floats, outlets: sparse.csr_array) -> Floats:
-    """The logarithms of ``times @ outlets``."""
-    return np.asarray(np.log(times @ outlets))
-
-
 def rescaled_log_fluxes(
     balance: sparse.csr_array,
     references: Ints,
     times: Floats,
     outlets: sparse.csr_array,
 ) -> Floats:
-    """`log_fluxes` for one reference, also through the states in which its `times` underflow.
+    """``log(times @ outlets)`` for one reference, also through states whose `times` underflow.
 
     Those are solved for again, with what flows into them scaled up, as often as it takes.
     """
@@ -84,7 +78,7 @@ def rescaled_log_fluxes(
     pending = ~np.isin(np.arange(len(times)), references)
     while revisited < _MOST_STATES_REVISITED:
         times = np.where(times > _LEAST_TIME, times, 0.0)
-        fluxes = np.logaddexp(fluxes, scale + log_fluxes(times, outlets))
+        fluxes = np.logaddexp(fluxes, scale + np.log(times @ outlets))
         pending &= times == 0
         inflow = -(times @ balance)[pending]
         if not inflow.any():

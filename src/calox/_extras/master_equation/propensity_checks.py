@@ -11,19 +11,18 @@ _TINY = 1e-200  # stands for a share of the time that has underflowed
 
 def check_propensities(solution: Solution) -> None:
     """A reaction that cannot fire as written is an error, unless that is within the tolerance."""
-    problem, chain = solution.problem, solution.chain
-    kinetics, volume = problem.kinetics, problem.volume
+    problem, kinetics, chain = solution.problem, solution.problem.kinetics, solution.chain
     risk = solution.distribution.occupancy * (chain.invalid_reactions >= 0)
     if risk.sum() <= problem.tolerance:
         return
     reaction, counts = int(chain.invalid_reactions[risk.argmax()]), chain.states[risk.argmax()]
     where = f"in a state that takes up {risk.max():.2g} of the time"
-    if not 0 <= kinetics.propensities(counts, volume)[reaction] < np.inf:
-        raise kinetics.bad_rate(reaction, counts / volume, where)
+    where += f", where the counts are {kinetics.describe(counts)}"
+    if not 0 <= (propensity := kinetics.propensities(counts, problem.volume)[reaction]) < np.inf:
+        raise kinetics.bad_rate(reaction, propensity / problem.volume, where)
     raise ModelError(
-        f"reaction {kinetics.model.reactions[reaction].label} would make a count negative {where}, "
-        f"where the counts are {kinetics.describe(counts)}; its rate must be "
-        "zero when there are too few molecules for it"
+        f"reaction {kinetics.model.reactions[reaction].label} would make a count negative {where}; "
+        "its rate must be zero when there are too few molecules for it"
     )
 
 

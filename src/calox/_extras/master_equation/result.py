@@ -11,10 +11,9 @@ from calox._extras.master_equation.cost import Size, make_budget
 from calox._extras.master_equation.spectrum import chain_spectrum
 from calox._model import Kinetics, Network, drop_sinks, no_stationary_value
 from calox._progress import progress_bar
-from calox._results import Result, result
+from calox._results import Result
 
 
-@result
 class MasterEquation(Result):
     """The stationary state of the master equation, made by `solve_master_equation`.
 

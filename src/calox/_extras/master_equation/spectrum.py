@@ -13,6 +13,7 @@ from calox._errors import Bools, Complexes, Floats, ModelError
 from calox._extras.master_equation.limiting_distribution import recurrent_classes
 from calox._extras.master_equation.linear_solvers import Method, SolverFailure, factorise
 from calox._extras.master_equation.worker_thread import stop_if_abandoned
+from calox._lna import solve_sylvester
 
 _KRYLOV_SIZE = 100
 _STEPS_BETWEEN_CHECKS = 40
@@ -87,7 +88,7 @@ def _arnoldi(
     basis = np.empty((_KRYLOV_SIZE + 1, len(probabilities)), dtype=np.result_type(shift, float))
     hessenberg = np.zeros((_KRYLOV_SIZE + 1, _KRYLOV_SIZE), dtype=basis.dtype)
     basis[0] = signal
-    power = np.full(len(omega), np.inf)
+    power, s = np.full(len(omega), np.inf), 1 / (shift - 1j * omega)
     for size in range(1, _KRYLOV_SIZE + 1):
         stop_if_abandoned()
         vector = apply(basis[size - 1])
@@ -99,13 +100,9 @@ def _arnoldi(
         exhausted = norm <= 1e-13 * np.abs(hessenberg[:, size - 1]).max()
         if exhausted or size % 5 == 0:
             triangle, unitary = linalg.schur(hessenberg[:size, :size], output="complex")
-            # With K = (σ − Q)⁻¹, the resolvent (s − Q)⁻¹ is K (1 + (s − σ) K)⁻¹.
-            offset = 1j * omega - shift
-            solution = np.zeros((size, len(omega)), dtype=complex)
-            for i in reversed(range(size)):
-                known = unitary[0, i].conj() - offset * (triangle[i] @ solution)
-                with np.errstate(all="ignore"):  # A pole on the axis is reported by the caller.
-                    solution[i] = known / (1 + offset * triangle[i, i])
+            # With K = (σ − Q)⁻¹ and s = 1 / (σ − iω), the resolvent (iω − Q)⁻¹ is s K (s − K)⁻¹.
+            with np.errstate(all="ignore"):  # A pole on the axis is reported by the caller.
+                solution = s * solve_sylvester(triangle, unitary[:1].T.conj(), s)
             previous, power = power, 2 * (unitary[0] @ triangle @ solution).real
             converged = exhausted | (np.abs(power - previous) <= 1e-7 * power)
             if converged.all():

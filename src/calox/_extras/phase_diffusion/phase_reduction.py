@@ -19,13 +19,12 @@ from calox._model import (
     require_events,
     stationary_formula,
 )
-from calox._results import Result, result
+from calox._results import Result
 
 _SLICES = 2**16  # of one period, for its Fourier series
 _FAINTEST = 1e-8  # harmonic, as a fraction of the signal; the cycle is not known better than that
 
 
-@result
 class PhaseDiffusion(Result):
     """How noise spoils the timing of a limit cycle, made by `phase_diffusion`.
 
