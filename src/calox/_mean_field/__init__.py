@@ -16,6 +16,7 @@ from calox._mean_field.multistart import (
     all_fixed_points,
     fixed_points,
     other_stable_points,
+    perturbed,
     scattered_states,
 )
 from calox._mean_field.stability import eigenvalues, real_parts, spectral_abscissa

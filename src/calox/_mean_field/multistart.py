@@ -27,8 +27,8 @@ _FEWEST_STARTS = 4  # for the largest networks, whose steps cost a thousand time
 _MOST_ROUNDS = 6
 _MOST_POINTS = 100
 _MOST_DEGENERATE = 3  # so many points with a zero eigenvalue are taken for a continuum
-# Of further starts from a point that was found, relative to its size.
-_OFFSETS = np.outer([-1, 1], 0.9 / 3.0 ** np.arange(7)).ravel()
+# Of further starts from a point that was found, in the logarithm of each concentration.
+_OFFSETS = np.geomspace(4, 0.01, 42)
 _SAME = 1e-5
 
 # How the first starts are spread, in decades.
@@ -130,7 +130,9 @@ def _search(model: Network) -> _Search:
             return search
         if len(points) >= _MOST_POINTS:
             break
-        around = [_neighbours(kinetics, x) for x in points[known:]]
+        # An absent species is given its usual amount, or no start would leave the boundary.
+        centres = np.where(points, points, np.mean(points, axis=0))[known:]
+        around = [perturbed(kinetics, x, _OFFSETS) for x in centres]
         between = [(a + b) / 2 for a, b in itertools.product(points[known:], points)]
         starts = np.vstack([*around, *between])
         starts = starts[:: 1 + len(starts) // (20 * count)]
@@ -156,14 +158,14 @@ def _apart_from(point: Floats, states: Floats) -> Floats:
     return states[(np.abs(states - point) > _SAME * np.abs(point)).any(axis=1)]
 
 
-def _neighbours(kinetics: Kinetics, point: Floats) -> Floats:
-    """States along the least stable directions of a point, where the next point tends to lie."""
-    values, vectors = np.linalg.eig(kinetics.reduced_jacobian(point))
-    directions = (kinetics.reduction.link @ vectors[:, np.argsort(-values.real)[:3]].real).T
-    size = np.where(point > 0, point, point.max() or 1.0)
-    directions /= np.abs(directions / size).max(axis=1, keepdims=True)
-    states = (point + _OFFSETS[:, None, None] * directions).reshape(-1, len(point))
-    return np.asarray(states[(states >= 0).all(axis=1)])
+def perturbed(kinetics: Kinetics, x: Floats, sizes: Floats) -> Floats:
+    """States around `x` with the model's conserved totals, in directions that break any symmetry.
+
+    The logarithm of each concentration changes by up to each of the `sizes` in turn.
+    """
+    directions = np.random.default_rng(0).uniform(-1, 1, (len(sizes), len(x)))
+    states = x * np.exp(sizes[:, None] * directions)
+    return kinetics.reduction.with_totals(initial_state(kinetics.model), states)
 
 
 def scattered_states(kinetics: Kinetics, count: int) -> Floats:
