@@ -82,6 +82,13 @@ def check_number(what: str, value: object) -> float:
     raise ModelError(f"{what} must be a finite number, not {value!r}")
 
 
+def check_not_negative(what: str, value: object) -> float:
+    """`value` as a finite float of 0 or more."""
+    if (number := check_number(what, value)) < 0:
+        raise ModelError(f"{what} must not be negative, not {number:g}")
+    return number
+
+
 def check_integer(what: str, value: object, least: int, most: float = 1e15) -> int:
     """`value` as an int from `least` to `most`."""
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())

@@ -10,7 +10,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from calox._errors import Floats, ModelError, check_number, check_type, shortened, warn, within
+from calox._errors import (
+    Floats,
+    ModelError,
+    check_not_negative,
+    check_number,
+    check_type,
+    shortened,
+    warn,
+    within,
+)
 from calox._model.conservation import Reduction, find_reduction
 from calox._model.ignored_reactants import ignored_reactants
 from calox._model.latex import latex
@@ -351,8 +360,6 @@ def _numbers(parameters: Mapping[str, object]) -> FrozenMap[str, float]:
 
 
 def _concentrations(initial: Mapping[str, object]) -> FrozenMap[str, float]:
-    values = {k: check_number(f"the initial value of {k!r}", v) for k, v in initial.items()}
-    for name, value in values.items():
-        if value < 0:
-            raise ModelError(f"the initial value of {name!r} must not be negative, not {value:g}")
-    return FrozenMap(values)
+    return FrozenMap(
+        {k: check_not_negative(f"the initial value of {k!r}", v) for k, v in initial.items()}
+    )

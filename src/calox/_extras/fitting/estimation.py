@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from calox._errors import Floats, ModelError, warn
 from calox._extras.finite_size import validity
 from calox._extras.fitting.diagnostics import FALSE_ALARM, autocorrelation, spectra, whiteness
+from calox._extras.fitting.likelihood import gaussian_log_density
 from calox._extras.fitting.problem import Problem
 from calox._extras.fitting.recording import Recording
 from calox._extras.fitting.scoring import maximise
@@ -71,7 +72,7 @@ def fit(
         The parameters to fit. Each keeps its sign, so none may start at 0.
     calibration : {"absolute", "gain", "none"}
         The values are concentrations; or those times an unknown factor; or those with an unknown
-        offset too, which leaves V unknown.
+        offset too, which leaves V unknown. The factor or the offset is set by the values' mean.
 
     Warns
     -----
@@ -85,16 +86,17 @@ def fit(
     recording = Recording(times, values)
     recording.check_informative()
     problem = Problem(model, recording, species, free, calibration)
-    found = maximise(problem.predict, problem.start, problem.lowest)
+    found = maximise(problem.predict, problem.start)
     if whiteness(found.residuals, recording.cells) < FALSE_ALARM:
-        other = maximise(problem.predict, problem.best_of_scan(), problem.lowest)
+        best = max(problem.scan(), key=lambda guess: gaussian_log_density(*problem.predict(guess)))
+        other = maximise(problem.predict, best)
         found = max(found, other, key=lambda maximum: maximum.log_likelihood)
 
     signal = problem.signal(found.coordinates)
     lna = signal.lna
     relative_errors = np.linalg.norm(found.root, axis=1)
     relative_errors[relative_errors > 1] = np.inf
-    names, volume = problem.free, np.exp(found.coordinates[-3])
+    names, volume = problem.free, np.exp(found.coordinates[-2])
     errors = relative_errors[: len(names)] * [abs(lna.model.parameters[name]) for name in names]
     if calibration == "none":
         volume = np.nan
@@ -102,7 +104,7 @@ def fit(
         lna.model,
         dict(zip(names, errors.tolist(), strict=True)),
         float(volume),
-        float(volume * relative_errors[-3]),
+        float(volume * relative_errors[-2]),
         float(np.sqrt(signal.white)),
         found.log_likelihood,
         recording.as_given(found.residuals),

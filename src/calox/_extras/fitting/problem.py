@@ -1,23 +1,18 @@
 """What a fit varies, in the coordinates of its search, and where it starts."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from calox._errors import Floats, ModelError, within
-from calox._extras.fitting.likelihood import (
-    Signal,
-    check_fluctuates,
-    gaussian_log_density,
-    innovations,
-)
+from calox._extras.fitting.likelihood import Signal, innovations, lna_variance
 from calox._extras.fitting.recording import Recording
 from calox._extras.fitting.scoring import Maximum, slopes
 from calox._lna import LinearNoise, about_fixed_point
 from calox._mean_field import point_reached
-from calox._model import Network, drop_sinks, insert_species, lookup
+from calox._model import Network, check_unscheduled, drop_sinks, insert_species, lookup
 
 _SOLVER_STEPS = 1000  # then Newton's method takes over, since near a Hopf point the decay is slow
 _SCAN = np.log(2) * np.linspace(-7, 7, 29)
@@ -25,8 +20,8 @@ _NOISE_SHARE = 0.1  # of the variance, at the start of a search
 
 
 class Problem:
-    """The coordinates are the logarithm of each parameter over its start, that of V, the share of
-    measurement noise in the recording's variance, and a shift of its level, in standard deviations.
+    """The coordinates are the logarithm of each parameter over its start, that of V, and the share
+    of measurement noise in the recording's variance.
     """
 
     def __init__(
@@ -37,40 +32,33 @@ class Problem:
         free: Sequence[str],
         calibration: str,
     ) -> None:
-        with within("the starting model"):
-            lna = about_fixed_point(model)
-            check_fluctuates(lna, species)
+        check_unscheduled(model)
         self.model, self.recording, self.species = model, recording, species
         self.calibration = lookup("calibration", calibration, ("absolute", "gain", "none"))
-        if calibration == "gain" and not lna._mean(species):
-            raise ModelError(f"{species} has the mean 0, which fixes no gain; use 'none'")
         names = free if isinstance(free, Iterable) and not isinstance(free, str) else [free]
         self.free = [*dict.fromkeys(lookup("parameter", name, model.parameters) for name in names)]
         if zeros := [name for name in self.free if not model.parameters[name]]:
             raise ModelError(f"{zeros[0]} starts at 0; give it a rough value, with the right sign")
         self.lna = functools.lru_cache(len(self.free) + 2)(self._lna)
-        self.start = self._guess(np.zeros(len(self.free)))
-        self.lowest = np.full(len(self.start), -np.inf)
-        self.lowest[-2] = 0
+        with within("the starting model"):
+            self.start = self._guess(np.zeros(len(self.free)))
 
     def _lna(self, *logarithms: float) -> LinearNoise:
         values = np.exp(logarithms) * [self.model.parameters[name] for name in self.free]
         model = self.model.with_parameters(**dict(zip(self.free, values, strict=True)))
         part = drop_sinks(model)
         point = point_reached(part, _SOLVER_STEPS).states[0]
-        lna = about_fixed_point(model, insert_species(model, part, point, 0))
-        check_fluctuates(lna, self.species)  # it may have died out
-        return lna
+        return about_fixed_point(model, insert_species(model, part, point, 0))
 
     def signal(self, coordinates: Floats) -> Signal:
         """The recording, as the model at these coordinates sees it."""
-        *logarithms, log_volume, noise_share, shift = coordinates
+        *logarithms, log_volume, noise_share = coordinates
         lna, values = self.lna(*logarithms), self.recording.values
-        level, gain = values.mean() + shift * values.std(), 1.0
-        if self.calibration == "absolute":
-            level = lna._mean(self.species)
-        elif self.calibration == "gain":
-            gain = level / lna._mean(self.species)
+        mean = lna._mean(self.species)
+        if self.calibration == "gain" and not mean:
+            raise ModelError(f"{self.species} has the mean 0, which fixes no gain; use 'none'")
+        level = mean if self.calibration == "absolute" else values.mean()
+        gain = level / mean if self.calibration == "gain" else 1.0
         scale, white = gain**2 / np.exp(log_volume), noise_share * values.var()
         return Signal(lna, self.species, self.recording.gaps, values - level, scale, white)
 
@@ -92,19 +80,15 @@ class Problem:
             return True
         return False
 
-    def best_of_scan(self) -> Floats:
-        """The likeliest guess that differs from the start in one parameter."""
-        best, highest = self.start, -np.inf
+    def scan(self) -> Iterator[Floats]:
+        """The start, and stable guesses that differ from it in one parameter."""
+        yield self.start
         for logarithms in np.kron(np.eye(len(self.free)), _SCAN).T:
             with suppress(ModelError):
-                guess = self._guess(logarithms)
-                if (height := gaussian_log_density(*self.predict(guess))) > highest:
-                    best, highest = guess, height
-        return best
+                yield self._guess(logarithms)
 
     def _guess(self, logarithms: Floats) -> Floats:
         """Coordinates with these parameters, and the volume that gives the recording's variance."""
-        signal = self.signal(np.r_[logarithms, 0, 0, 0])
-        variance = signal.scale * signal.lna.correlation(0, self.species)
-        volume = variance / np.mean(signal.deviations**2)
-        return np.array([*logarithms, np.log(volume), _NOISE_SHARE, 0])
+        lna, species, _, deviations, scale, _ = self.signal(np.r_[logarithms, 0, 0])
+        volume = scale * lna_variance(lna, species) / np.mean(deviations**2)
+        return np.array([*logarithms, np.log(volume), _NOISE_SHARE])

@@ -30,11 +30,12 @@ class Maximum(NamedTuple):
     converged: bool
 
 
-def maximise(predict: Predictor, start: Floats, lowest: Floats) -> Maximum:
+def maximise(predict: Predictor, start: Floats) -> Maximum:
     """Climb from `start`, in coordinates of which a change by 1 is large, and is the longest step.
 
     Each step solves Fisher's matrix against the gradient, as a problem of least squares. It is
-    halved until it leads uphill, and so never ends where `predict` refuses.
+    halved until it leads uphill, and so never ends where `predict` refuses. The last
+    coordinate is a variance, and is kept from falling below 0.
     """
     point, (errors, variances) = start, predict(start)
     height, identity = gaussian_log_density(errors, variances), np.eye(len(start))
@@ -44,8 +45,8 @@ def maximise(predict: Predictor, start: Floats, lowest: Floats) -> Maximum:
         orthogonal, triangle = np.linalg.qr(np.hstack([rows, _FLAT * identity]).T)
         misfits = weights * [-errors, errors**2 - variances]
         target = misfits.ravel() @ orthogonal[: misfits.size]
-        bounds = np.maximum(lowest - point, -1), 1
-        step = scipy.optimize.lsq_linear(triangle, target, bounds, method="bvls").x
+        lowest = np.where(identity[-1], -point, -1)
+        step = scipy.optimize.lsq_linear(triangle, target, (lowest, 1), method="bvls").x
         converged = target @ triangle @ step < 2 * _CONVERGED
         for trial in point + step / 2 ** np.arange(0 if converged else _HALVINGS)[:, None]:
             with suppress(ModelError):
