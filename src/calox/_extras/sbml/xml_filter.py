@@ -6,6 +6,7 @@ for the sake of messages.
 """
 
 import re
+from collections import ChainMap
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
@@ -32,6 +33,7 @@ class _Element:
     namespace: str
     name: str
     attributes: dict[str, str]
+    scope: ChainMap[str, str]  # its attributes and those around it, which declare the namespaces
     line: int
     left_out: bool
     end_tag: str = ""  # empty unless the start tag was written
@@ -55,30 +57,23 @@ class _Filter:
         self.output: list[str] = []
         self.line = 1  # of the output
         self.open: list[_Element] = []
-        self.declarations: list[str] = []  # of namespaces, on the next element
         self.terms = 0
-        self.parser = expat.ParserCreate(namespace_separator=" ")
-        self.parser.namespace_prefixes = True
+        self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
-        self.parser.StartNamespaceDeclHandler = self._declare
         self.parser.StartElementHandler = self._start
         self.parser.CharacterDataHandler = self._text
         self.parser.EndElementHandler = self._end
         self.parser.StartDoctypeDeclHandler = _refuse_doctype
 
-    def _declare(self, prefix: str | None, namespace: str | None) -> None:
-        if not _LAYOUT_OR_RENDER.fullmatch(namespace := namespace or ""):
-            name = f"xmlns:{prefix}" if prefix else "xmlns"
-            self.declarations.append(f"{name}={quoteattr(namespace)}")
-
-    def _start(self, expanded: str, attributes: dict[str, str]) -> None:
-        namespace, name, prefixed = _split(expanded)
-        declarations, self.declarations = self.declarations, []
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
         parent = self.open[-1] if self.open else None
+        scope = parent.scope.new_child(attributes) if parent else ChainMap(attributes)
+        namespace, name = _resolve(tag, scope)
         left_out = parent is not None and (
             parent.left_out or name in _LEFT_OUT or bool(_LAYOUT_OR_RENDER.fullmatch(namespace))
         )
-        element = _Element(namespace, name, attributes, self.parser.CurrentLineNumber, left_out)
+        line = self.parser.CurrentLineNumber
+        element = _Element(namespace, name, attributes, scope, line, left_out)
         self.open.append(element)
         if len(self.open) > MAX_DEPTH:
             raise ModelError(f"the XML is nested more than {MAX_DEPTH} deep")
@@ -86,9 +81,7 @@ class _Filter:
             return
         self.terms = self.terms + 1 if namespace == MATHML and name != "math" else 0
         if self.terms > MAX_TERMS:
-            raise ModelError(
-                f"the formula at line {element.line} is too large: over {MAX_TERMS} terms"
-            )
+            raise ModelError(f"the formula at line {line} is too large: over {MAX_TERMS} terms")
         if parent is None:
             _check_root(element)
         elif parent.name == "cn":
@@ -97,14 +90,14 @@ class _Filter:
                 raise ModelError(f"{self._cannot_read(number)}: it holds <{name}>")
             parent.texts.append("")
             return
-        start_tag = " ".join([prefixed, *declarations, *self._attributes(element)])
-        self.output += ["\n" * (element.line - self.line), f"<{start_tag}>"]
-        self.line, element.end_tag = element.line, f"</{prefixed}>"
+        start_tag = " ".join([tag, *self._attributes(element)])
+        self.output += ["\n" * (line - self.line), f"<{start_tag}>"]
+        self.line, element.end_tag = line, f"</{tag}>"
 
     def _attributes(self, element: _Element) -> Iterator[str]:
         """Check and yield all but those of a layout, and those that say how a number is written."""
-        for expanded, text in element.attributes.items():
-            namespace, _, name = _split(expanded)
+        for name, text in element.attributes.items():
+            namespace = text if name.startswith("xmlns") else _resolve(name, element.scope)[0]
             if name in NUMERIC_ATTRIBUTES and element.namespace == self.open[0].namespace:
                 with within(self._cannot_read(f"{name}={text[:60]!r}")):
                     check_attribute(name, text)
@@ -122,7 +115,7 @@ class _Filter:
             stray = repr(text.strip()[:60])
             raise ModelError(f"{self._cannot_read(stray)}: it is outside any <cn> or <ci>")
 
-    def _end(self, _expanded: str) -> None:
+    def _end(self, _tag: str) -> None:
         element = self.open[-1]
         parts = [text.strip() for text in element.texts]
         if element.name == "cn" and not element.left_out:
@@ -142,12 +135,10 @@ class _Filter:
         return f"invalid SBML at {place}: cannot read {what}"
 
 
-def _split(expanded: str) -> tuple[str, str, str]:
-    """Return the namespace, name and prefixed name, from expat's "namespace name prefix"."""
-    if " " not in expanded:
-        return "", expanded, expanded
-    namespace, name, *prefix = expanded.split(" ")
-    return namespace, name, ":".join([*prefix, name])
+def _resolve(name: str, scope: ChainMap[str, str]) -> tuple[str, str]:
+    """Return the namespace that a name's prefix stands for, and the rest of the name."""
+    prefix, colon, rest = name.rpartition(":")
+    return scope.get(f"xmlns{colon}{prefix}", ""), rest
 
 
 def _refuse_doctype(*_details: object) -> None:
@@ -159,7 +150,7 @@ def _check_root(root: _Element) -> None:
     if root.name != "sbml":
         raise ModelError(f"not an SBML file: its root element is {root.name!r}")
     for attribute, value in root.attributes.items():
-        namespace, name, _ = _split(attribute)
+        namespace, name = _resolve(attribute, root.scope)
         required = name == "required" and value.strip() in ("true", "1")
         if required and not _LAYOUT_OR_RENDER.fullmatch(namespace):
             package = re.sub(r".*/([^/]+)/version\d+$", r"\1", namespace)
