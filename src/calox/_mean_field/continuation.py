@@ -97,11 +97,12 @@ class Continuation:
     def _new_points(self, value: float, branches: list[list[Sample]]) -> list[Sample]:
         """The fixed points at a value that lie on none of the `branches`."""
         model = self.kinetics_at(value).model
-        points = list(all_fixed_points(model))
+        points = all_fixed_points(model)
         if value == self.grid[0] or (value == self.grid[-1] and not points):
             with contextlib.suppress(ModelError):  # this one may lie on a continuum
                 reached = point_reached(model, _STEPS_TO_A_SEED).states[0]
-                points += [] if is_among(reached, points) else [reached]
+                if not is_among(reached, points):
+                    points.append(reached)
         known = []
         for branch in branches:
             nearest = min(branch, key=lambda sample: abs(sample.value - value))

@@ -74,9 +74,9 @@ def fixed_points(model: Network) -> Floats:
     return insert_species(model, part, np.reshape(points, (-1, len(part.species))), 1)
 
 
-def all_fixed_points(model: Network) -> tuple[Floats, ...]:
+def all_fixed_points(model: Network) -> list[Floats]:
     """The points that the search finds and that have no zero eigenvalue."""
-    return tuple(point.copy() for point in _search(model).isolated)
+    return [point.copy() for point in _search(model).isolated]
 
 
 def other_stable_points(model: Network, point: Floats) -> list[Floats]:

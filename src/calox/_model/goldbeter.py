@@ -7,18 +7,24 @@ from calox._model.parsing import lookup
 
 _PUMP = "V_M2 * Z^n / (K_2^n + Z^n)"
 _RELEASE = "V_M3 * Y^m / (K_R^m + Y^m) * Z^p / (K_A^p + Z^p)"
+_LEAK = "k_f * Y"
 
 _EXCHANGE = [
     ("influx: -> Z", "nu0"),
     ("stimulated influx: -> Z", "nu1 * beta"),
     ("efflux: Z ->", "k * Z"),
 ]
-_TRANSFERS = [
-    ("release", "Y", "Z", _RELEASE),
-    ("leak", "Y", "Z", "k_f * Y"),
-    ("pump", "Z", "Y", _PUMP),
-]
-_COMPARTMENT = {"Z": "cytosol", "Y": "store"}
+_TRANSFERS = {
+    "split": [
+        ("release from store: Y ->", _RELEASE),
+        ("release into cytosol: -> Z", _RELEASE),
+        ("leak from store: Y ->", _LEAK),
+        ("leak into cytosol: -> Z", _LEAK),
+        ("pump from cytosol: Z ->", _PUMP),
+        ("pump into store: -> Y", _PUMP),
+    ],
+    "coupled": [("release: Y -> Z", _RELEASE), ("leak: Y -> Z", _LEAK), ("pump: Z -> Y", _PUMP)],
+}
 
 _FIGURE_2 = {
     "beta": 0.823, "nu0": 1.0, "nu1": 7.3, "k": 10.0, "k_f": 1.0,
@@ -42,17 +48,10 @@ def goldbeter(scheme: str = "split", **parameters: float) -> Network:
         Any of beta, nu0, nu1, k, k_f, V_M2, V_M3, K_2, K_R, K_A, n, m and p. The defaults are those
         of the paper's Figure 2.
     """
-    scheme = lookup("scheme", scheme, ("split", "coupled"))
+    scheme = lookup("scheme", scheme, _TRANSFERS)
     return _at_figure_2(scheme).with_parameters(**parameters)
 
 
 @functools.cache  # a sweep asks for the model again and again
 def _at_figure_2(scheme: str) -> Network:
-    reactions = list(_EXCHANGE)
-    for name, source, target, rate in _TRANSFERS:
-        if scheme == "coupled":
-            reactions.append((f"{name}: {source} -> {target}", rate))
-        else:
-            reactions.append((f"{name} from {_COMPARTMENT[source]}: {source} ->", rate))
-            reactions.append((f"{name} into {_COMPARTMENT[target]}: -> {target}", rate))
-    return Network(reactions, _FIGURE_2, {"Z": 0.6, "Y": 0.9})
+    return Network(_EXCHANGE + _TRANSFERS[scheme], _FIGURE_2, {"Z": 0.6, "Y": 0.9})

@@ -55,7 +55,7 @@ class NumpyFunctions:
         self._model = model
         self._formulas, self._values = indexed([model], formulas)
         self._written = in_working_unit(model, self._formulas, self._values)
-        self._at_one_state: dict[int, tuple[Function, _Compiled]] = {}
+        self.for_floats = functools.cache(self._for_floats)
 
     def __call__(self, x: Floats, order: int) -> Floats:
         """From states (species, ...) to derivatives (formulas, species, ..., species, ...)."""
@@ -71,18 +71,15 @@ class NumpyFunctions:
                 pass
         return self.on_arrays(x, order)
 
-    def for_floats(self, order: int) -> tuple[Function, _Compiled]:
+    def _for_floats(self, order: int) -> tuple[Function, _Compiled]:
         """A function from a list to the entries that are not zero. It may raise `FLOAT_ERRORS`."""
-        if order not in self._at_one_state:
-            compiled = self._compiled(self._written, order)
-            function = functools.partial(compiled.for_floats, self._written.values[0].tolist())
-            unit = self._written.unit
+        compiled, unit = self._compiled(self._written, order), self._written.unit
+        function = functools.partial(compiled.for_floats, self._written.values[0].tolist())
 
-            def rescaled(x: list[float]) -> list[float]:
-                return [unit ** (1 - order) * y for y in function([value / unit for value in x])]
+        def rescaled(x: list[float]) -> list[float]:
+            return [unit ** (1 - order) * y for y in function([value / unit for value in x])]
 
-            self._at_one_state[order] = function if unit == 1 else rescaled, compiled
-        return self._at_one_state[order]
+        return function if unit == 1 else rescaled, compiled
 
     @np.errstate(all="ignore")
     def on_arrays(self, x: Floats, order: int, volume: float | None = None) -> Floats:
