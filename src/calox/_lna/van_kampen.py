@@ -56,30 +56,25 @@ def van_kampen(model: Network) -> Expansion:
     """
     check_model(model)
     require_events(model)
-    size = len(model.species)
-    phi = {sp.Symbol(name): index for index, name in enumerate(model.species)}
-    # Every derivative stands to the left of every ξ, so commuting symbols can stand for them. The
-    # rate's value and slopes go by short names until the terms are sorted.
-    h, value = sp.Dummy("h"), sp.Dummy("value")
-    xi, nabla, slope = (sp.symbols(f"{name}:{size}", cls=sp.Dummy) for name in ("ξ", "∂", "f"))
+    size, phi, h = len(model.species), sp.symbols(model.species), sp.Dummy("h")
+    # Every derivative stands to the left of every ξ, so commuting symbols can stand for them.
+    xi, nabla = (sp.symbols(f"{name}:{size}", cls=sp.Dummy) for name in ("ξ", "∂"))
 
     mean_field, drift, diffusion = sp.zeros(size, 1), sp.zeros(size), sp.zeros(size)
     for reaction in model.reactions:
-        changes = {model.index(name): n for name, n in reaction.change.items()}
-        read = {phi[x]: x for x in reaction.rate.free_symbols if x in phi}
-        taylor = {value: reaction.rate}
-        for k, x in read.items():
-            taylor[slope[k]] = sp.powsimp(reaction.rate.diff(x), combine="exp")
-        rate = value + h * sum(slope[k] * xi[k] for k in read)
+        changes, f = {model.index(name): n for name, n in reaction.change.items()}, reaction.rate
+        read = [k for k in range(size) if f.has(phi[k])]
+        rate = f + h * sum(sp.powsimp(f.diff(phi[k]), combine="exp") * xi[k] for k in read)
         jump = sum(n * nabla[i] for i, n in changes.items())
-        step = sum((-h * jump) ** k / sp.factorial(k) for k in (1, 2))
-        terms = sp.expand(step * rate).as_coefficients_dict(h, *xi, *nabla)
+        terms = (-h * jump + (h * jump) ** 2 / 2) * rate
+        first = terms.diff(h).subs(h, 0)
+        second = terms.diff(h).diff(h).subs(h, 0) / 2
 
         for i in changes:
-            mean_field[i] -= terms[h * nabla[i]].xreplace(taylor)  # −φ̇ᵢ ∂ᵢ Π
+            mean_field[i] -= first.diff(nabla[i])  # −φ̇ᵢ ∂ᵢ Π
+            flux = second.diff(nabla[i])
             for k in read:  # −Mᵢₖ ∂ᵢ ξₖ Π
-                drift[i, k] -= terms[h**2 * nabla[i] * xi[k]].xreplace(taylor)
-            for k in changes:  # ½ Bᵢₖ ∂ᵢ ∂ₖ Π, where (i, k) and (k, i) make one term
-                coefficient = terms[h**2 * nabla[i] * nabla[k]].xreplace(taylor)
-                diffusion[i, k] += 2 * coefficient if i == k else coefficient
+                drift[i, k] -= flux.diff(xi[k])
+            for k in changes:  # ½ Bᵢₖ ∂ᵢ ∂ₖ Π
+                diffusion[i, k] += flux.diff(nabla[k])
     return Expansion(model.species, *map(sp.ImmutableMatrix, (mean_field, drift, diffusion)))
