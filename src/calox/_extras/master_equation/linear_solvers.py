@@ -17,7 +17,6 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
 from calox._errors import Floats, ModelError
 from calox._extras.master_equation.worker_thread import stop_if_abandoned
 
-_NARROW_BAND = 8
 _RESIDUAL, _ROUGH_RESIDUAL = 1e-9, 1e-2  # that are accepted
 _MARGIN, _ROUGH_MARGIN = 1000, 10  # by which they are aimed below; stiff rates magnify a residual
 _INNER_STEPS, _KEPT_DIRECTIONS = 15, 8
@@ -60,13 +59,8 @@ def krylov_method(steps: float) -> Method:
     return Method(most_jumps=1e8, flux_error=1e-12, iterations=int(steps))
 
 
-def factorise(matrix: Any) -> Any:
-    """A function that solves ``matrix @ x = b``."""
-    bandwidth = np.abs(np.subtract(*matrix.nonzero())).max(initial=0)
-    return _sparse_lu(matrix, "NATURAL" if bandwidth <= _NARROW_BAND else "MMD_AT_PLUS_A")
-
-
-def _sparse_lu(matrix: Any, ordering: Any) -> Any:
+def factorise(matrix: Any, ordering: Any = "MMD_AT_PLUS_A") -> Any:
+    """A function that solves ``matrix @ x = b``, by sparse LU with minimum-degree ordering."""
     stop_if_abandoned()
     # A generator is diagonally dominant, so it needs no pivoting and keeps a sparse ordering.
     # Relaxed supernodes would pad the factors with zeros, on a long thin lattice without limit.
@@ -128,7 +122,7 @@ def _block_jacobi(matrix: Any) -> Any:
     within = matrix.tocoo(copy=True)
     within.data *= block[within.row] == block[within.col]
     within.eliminate_zeros()
-    return _sparse_lu(within, "MMD_AT_PLUS_A")
+    return factorise(within)
 
 
 def _symmetric_gauss_seidel(matrix: Any) -> Any:
@@ -145,6 +139,6 @@ def _symmetric_gauss_seidel(matrix: Any) -> Any:
         stop_if_abandoned()
         returning, all_fill = there_and_back @ (1 / diagonal), (onward / diagonal) @ upper
         diagonal = 1 - returning - _CONSERVED * (all_fill - returning)
-    forward = _sparse_lu(lower + sparse.diags_array(diagonal), "NATURAL")
-    backward = _sparse_lu(upper + sparse.diags_array(diagonal), "NATURAL")
+    forward = factorise(lower + sparse.diags_array(diagonal), "NATURAL")
+    backward = factorise(upper + sparse.diags_array(diagonal), "NATURAL")
     return lambda residual: backward(diagonal * forward(residual))
