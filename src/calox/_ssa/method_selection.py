@@ -21,7 +21,7 @@ _EVENT = 25  # of a single run of a small model
 
 _LEAP_COST = 1.3  # of one random variate of a leap, in such events
 _FEW_REACTIONS = 20  # for which the sparse method never pays
-_MOST_STAGES = 3  # that are examined beside the first
+_MOST_STAGES = 12  # of more, an even sample is examined
 
 
 def choose_method(stages: list[Stage], volume: float, runs: int) -> str:
@@ -33,7 +33,9 @@ def choose_method(stages: list[Stage], volume: float, runs: int) -> str:
         cost, stepwise = _cheapest_event(model, side_by_side)
         speedup = max(1.0, _EVENT / cost)
     channels = len(np.unique(model.stoichiometry, axis=1).T)
-    events = max(map(_events_per_leap, [model, *_extreme_stages(stages)])) * np.sqrt(volume)
+    stride = 1 + 2 * (len(stages) // _MOST_STAGES)  # odd, so that it meets both on and off
+    models = (stage.model.with_initial(**stage.resets) for stage in stages[::stride])
+    events = max(map(_events_per_leap, models)) * np.sqrt(volume)
     return "leap" if events > _LEAP_COST * (2 + channels) * speedup else stepwise
 
 
@@ -48,18 +50,6 @@ def _cheapest_event(model: Network, side_by_side: int) -> tuple[float, str]:
     updates = _RATE_UPDATE * len(graph.dependent_rates.columns)
     updates += _FACTOR_UPDATE * len(graph.dependent_factors.columns)
     return min((direct, "direct"), (_SEARCH + updates / len(model.reactions), "sparse"))
-
-
-def _extreme_stages(stages: list[Stage]) -> list[Network]:
-    """The models of the few stages in which a schedule goes furthest from its start."""
-    first = stages[0].model
-    values = np.array(
-        [[*stage.model.parameters.values(), *stage.reset(initial_state(first))] for stage in stages]
-    )
-    changed = values[:, np.ptp(values, axis=0) > 0]
-    furthest = dict.fromkeys([0, *changed.argmax(axis=0), *changed.argmin(axis=0)])
-    chosen = [stages[k] for k in list(furthest)[1 : 1 + _MOST_STAGES]]
-    return [stage.model.with_initial(**stage.resets) for stage in chosen]
 
 
 @functools.lru_cache(maxsize=64)

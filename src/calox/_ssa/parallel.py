@@ -51,7 +51,6 @@ def run_all(
     waiting = split(runs, shares, job.method)
     in_flight = 2 * (_REMOTE_WORKERS if executor and not workers else shares)
     pending: dict[Future[Any], Block] = {}
-    is_compiled = False
 
     def submit(block: Block) -> None:
         if executor:
@@ -77,9 +76,8 @@ def run_all(
                         block, written, values = block
                         counts[block.runs.start :].put(written, values)
                     check(block)
-                    if not is_compiled:  # the first slice compiles, so the bar's clock starts now
+                    if not bar.n:  # the first slice compiles, so the bar's clock starts now
                         bar.unpause()
-                        is_compiled = True
                     bar.update(min(runs_left(before) - runs_left(block), runs - bar.n))
                     if block.active:
                         submit(block)
