@@ -53,11 +53,10 @@ def solve(
     The entries of `start` beyond the species are carried along. `extra(t, state)` gives their
     derivative, in a new array like `state` whose entries for the species are ignored.
     """
-    distinct, places = np.unique(np.append(0.0, times - origin), return_inverse=True)
-    if len(distinct) == 1:
-        return np.tile(start, (len(times), 1))
-    solver = _Solver(kinetics, start, distinct[-1], tolerance, origin)
-    return solver.run(distinct, extra)[places[1:]]
+    times = np.append(0.0, times - origin)
+    if not times[-1]:
+        return np.tile(start, (len(times) - 1, 1))
+    return _Solver(kinetics, start, times[-1], tolerance, origin).run(times, extra)[1:]
 
 
 def steps(

@@ -57,9 +57,8 @@ def _keeps_totals(reduction: Reduction, change: Floats, size: Floats) -> bool:
     """Whether a change to a state of the given size leaves nine digits of each conserved total."""
     if not change.any():
         return True
-    unexplained = change - reduction.link @ change[reduction.independent]
-    totals = np.abs(reduction.link) @ size[reduction.independent] + size
-    return bool((np.abs(unexplained) <= 1e-9 * totals).all())
+    laws = reduction.law_matrix()
+    return bool((np.abs(laws @ change) <= 1e-9 * np.abs(laws) @ size).all())
 
 
 @np.errstate(all="ignore")

@@ -25,14 +25,18 @@ class Reduction(Result):
             return jacobian
         return jacobian[..., self.independent, :] @ self.link
 
+    def law_matrix(self) -> Floats:
+        """A row for each conservation law, whose product with any state is that law's total."""
+        laws = np.eye(len(self.link))
+        laws[:, self.independent] -= self.link
+        return np.delete(laws, self.independent, axis=0)
+
     def with_totals(self, origin: Floats, states: Floats) -> Floats:
         """Scale the species of each law, in one state or each row, to the total of `origin`.
 
         Scaling, unlike adding, keeps an absent species absent and a rare one rare.
         """
-        laws = np.eye(len(origin))
-        laws[:, self.independent] -= self.link
-        laws = np.delete(laws, self.independent, axis=0)
+        laws = self.law_matrix()
         for _ in range(_MOST_SCALINGS if len(laws) else 0):  # Newton's method, in the logarithms
             slopes = (laws * np.abs(states)[..., None, :]) @ laws.T
             slopes += (1e-12 * slopes + 1e-300) * np.eye(len(laws))
