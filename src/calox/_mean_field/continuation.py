@@ -25,7 +25,7 @@ _MOST_ATTEMPTS = 400  # in one cell
 _STEPS_TO_A_SEED = 5000  # of the trajectory, before Newton's method takes over
 
 # As fractions of a cell of the grid:
-_BESIDE = 1 / 256  # nearer to a crossing, two branches could not be told apart
+_BESIDE = 1 / 256  # nearer to a bifurcation, two branches could not be told apart
 _FIRST_STEP = _BESIDE / 4
 _RESOLUTION = 1e-4  # so short a step may pass a bifurcation, or a corner of a rate
 _SHORTEST_STEP = 1e-5  # a branch that needs less has ended
@@ -70,14 +70,6 @@ class Continuation:
         values = eigenvalues(kinetics, point)
         return Sample(value, point, values, real_parts(values))
 
-    def between(self, before: Sample, after: Sample, value: float) -> Sample:
-        """The fixed point at a value between two samples of one branch."""
-        weight = (value - before.value) / (after.value - before.value)
-        sample = self.sample(value, (1 - weight) * before.point + weight * after.point)
-        if sample is None:
-            raise ModelError(f"a branch of fixed points has a gap at {self.parameter} = {value:g}")
-        return sample
-
     def branches(self) -> list[list[Sample]]:
         """Each branch in order of the parameter, up to the ends of the grid or to its own."""
         branches: list[list[Sample]] = []
@@ -89,7 +81,7 @@ class Continuation:
                 up = self._trace(seed, self.grid[self.grid > value])
                 branches.append([*reversed(list(down)), seed, *up])
                 if len(pending) < searches + _MOST_FURTHER_SEARCHES:
-                    pending += sorted({*self._beside_bifurcations(branches[-1])} - {*pending})
+                    pending += sorted(self._beside_bifurcations(branches[-1]) - {*pending})
         if not branches:
             point_reached(self.model)  # which says why there is none
         return branches
@@ -113,15 +105,12 @@ class Continuation:
         samples = (self.sample(value, x) for x in points if not is_among(x, known))
         return list(filter(None, samples))
 
-    def _beside_bifurcations(self, branch: list[Sample]) -> Iterator[float]:
+    def _beside_bifurcations(self, branch: list[Sample]) -> set[float]:
         """Values at which to seek a branch that turns back from this one, or crosses it."""
-        for end in {branch[0].value, branch[-1].value} - {self.grid[0], self.grid[-1]}:
-            index = np.searchsorted(self.grid, end)
-            yield from self.grid[index - 1 : index + 1]
-        for before, after in itertools.pairwise(branch):
-            if before.parity != after.parity:
-                beside = after.value + _BESIDE * self.cell * np.array([-1, 1])
-                yield from np.clip(beside, self.grid[0], self.grid[-1])
+        limits, offset = self.grid[[0, -1]], _BESIDE * self.cell
+        ends = {branch[0].value, branch[-1].value}.difference(limits)
+        crossings = [b.value for a, b in itertools.pairwise(branch) if a.parity != b.parity]
+        return {*np.add.outer([*ends, *crossings], [-offset, offset]).clip(*limits).flat}
 
     def _trace(self, last: Sample, values: Floats) -> Iterator[Sample]:
         """Step through the `values`, and in between wherever the step-size control asks for it."""

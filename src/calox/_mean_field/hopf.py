@@ -103,13 +103,20 @@ def _on_axis(continuation: Continuation, before: Sample, after: Sample, k: int) 
     for end in (before, after):
         if end.real_parts[k] == 0:
             return end
+
+    def between(value: float) -> Sample:
+        weight = (value - before.value) / (after.value - before.value)
+        if sample := continuation.sample(value, (1 - weight) * before.point + weight * after.point):
+            return sample
+        raise ModelError("the branch has a gap")
+
     root = scipy.optimize.brentq(
-        lambda value: continuation.between(before, after, value).eigenvalues[k].real,
+        lambda value: between(value).eigenvalues[k].real,
         before.value,
         after.value,
         xtol=1e-14 * np.ptp(continuation.grid),
     )
-    return continuation.between(before, after, root)
+    return between(root)
 
 
 def _changes_of_stability(branch: list[Sample], grid: Floats) -> list[float]:

@@ -143,19 +143,14 @@ def _search(model: Network) -> _Search:
 def _explore(kinetics: Kinetics, starts: Floats, search: _Search) -> None:
     """Add the points that the starts lead to, by the flow or by Newton's method."""
     ends = relax(kinetics, starts)
-    for known in search.isolated:
-        ends = _apart_from(known, ends)
     while len(ends) and len(search.isolated) < _MOST_POINTS:
-        guess, ends = ends[0], _apart_from(ends[0], ends[1:])
+        guess, others = ends[0], ends[1:]
+        ends = others[(np.abs(others - guess) > _SAME * np.abs(guess)).any(axis=1)]
         if search.has_continuum and not is_isolated(kinetics, guess):
             continue
         point = newton(kinetics, guess)
         if point is not None and not is_among(point, search.isolated + search.degenerate):
             (search.isolated if is_isolated(kinetics, point) else search.degenerate).append(point)
-
-
-def _apart_from(point: Floats, states: Floats) -> Floats:
-    return states[(np.abs(states - point) > _SAME * np.abs(point)).any(axis=1)]
 
 
 def perturbed(kinetics: Kinetics, x: Floats, sizes: Floats) -> Floats:
