@@ -5,11 +5,10 @@ A *kernel* is a function generated from a model. A *driver* is the hand-written 
 
 import contextlib
 import functools
-import gc
 import hashlib
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -66,17 +65,6 @@ def _with_cache(jit: Callable[..., Any], function: Callable[..., Any]) -> Any:
     return jit()(function)
 
 
-@contextlib.contextmanager
-def _rare_collections() -> Iterator[None]:
-    """numba makes so many objects that looking for garbage would take an eighth of its time."""
-    before = gc.get_threshold()
-    gc.set_threshold(100 * before[0], *before[1:])
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
-
-
 def _once(key: object, build: Callable[[], Any]) -> Any:
     if key not in _compiled:
         if numba.config.DISABLE_JIT:
@@ -85,7 +73,7 @@ def _once(key: object, build: Callable[[], Any]) -> Any:
                 "restart Python"
             )
         try:
-            with compiler_lock, _rare_collections():
+            with compiler_lock:
                 if key not in _compiled:
                     _compiled[key] = build()
         except Exception as error:
