@@ -22,7 +22,7 @@ def autocorrelation(residuals: Floats) -> Floats:
     return np.asarray(products[1:] / products[0])
 
 
-def whiteness(residuals: Floats, cells: Ints) -> float:
+def whiteness(residuals: Floats, starts: Ints) -> float:
     """The p-value of the hypothesis that the residuals are white, from two χ² tests.
 
     One is Ljung and Box's. The other is of each cell's mean and linear trend, since a model can
@@ -30,11 +30,8 @@ def whiteness(residuals: Floats, cells: Ints) -> float:
     """
     n, correlations = len(residuals), autocorrelation(residuals)
     ljung_box = n * (n + 2) * np.sum(correlations**2 / (n - 1 - np.arange(len(correlations))))
-    drifts = []
-    for trace in np.split(residuals, np.flatnonzero(np.diff(cells)) + 1):
-        level_and_slope = np.linalg.qr(np.vander(range(len(trace)), 2, increasing=True)).Q
-        drifts.extend(trace @ level_and_slope)
-    degrees, statistics = [len(correlations), len(drifts)], [ljung_box, np.dot(drifts, drifts)]
+    drifts = residuals - scipy.signal.detrend(residuals, bp=starts)
+    degrees, statistics = [len(correlations), 2 * len(starts)], [ljung_box, np.sum(drifts**2)]
     return 2 * float(scipy.special.chdtrc(degrees, statistics).min())  # Bonferroni's correction
 
 

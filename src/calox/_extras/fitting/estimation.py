@@ -87,7 +87,7 @@ def fit(
     recording.check_informative()
     problem = Problem(model, recording, species, free, calibration)
     found = maximise(problem.predict, problem.start)
-    if whiteness(found.residuals, recording.cells) < FALSE_ALARM:
+    if whiteness(found.residuals, recording.starts) < FALSE_ALARM:
         best = max(problem.scan(), key=lambda guess: gaussian_log_density(*problem.predict(guess)))
         other = maximise(problem.predict, best)
         found = max(found, other, key=lambda maximum: maximum.log_likelihood)
@@ -112,7 +112,7 @@ def fit(
         autocorrelation(found.residuals),
     )
 
-    if (p_value := whiteness(found.residuals, recording.cells)) < FALSE_ALARM:
+    if (p_value := whiteness(found.residuals, recording.starts)) < FALSE_ALARM:
         warn(
             f"the residuals are not white (p = {p_value:.1g}), so the model does not "
             "describe the recording, and the estimates and their errors may be far off. The cause "

@@ -11,7 +11,7 @@ _FEWEST_SAMPLES = 20
 class Recording:
     """The samples that are not missing, one cell after another.
 
-    `gaps` holds the time since the sample before. It is infinite at each cell's first, which makes
+    `gaps` holds the time since the sample before. It is infinite where a cell `starts`, which makes
     the cells independent.
     """
 
@@ -34,9 +34,10 @@ class Recording:
         if not self._seen.any():
             raise ModelError("values holds no sample")
         self.values = self._traces[self._seen]
-        self.cells, moments = np.nonzero(np.atleast_2d(self._seen))
-        self.gaps = np.diff(times[moments], prepend=-np.inf)
-        self.gaps[np.diff(self.cells, prepend=-1) > 0] = np.inf
+        cells, moments = np.nonzero(np.atleast_2d(self._seen))
+        self.starts = np.unique(cells, return_index=True)[1]
+        self.gaps = np.diff(times[moments], prepend=0)
+        self.gaps[self.starts] = np.inf
 
     def check_informative(self) -> None:
         """Refuse a recording that is too short to fit, or in which a trace does not fluctuate."""
