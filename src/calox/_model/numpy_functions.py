@@ -37,7 +37,7 @@ _FOR_FLOATS = {"Heaviside": lambda u, _: float(u > 0) if u else math.nan}
 
 
 class _Compiled(NamedTuple):
-    """The entries of a tensor that are not zero, as functions of (species, parameters)."""
+    """The entries of a tensor that are not zero, as functions of (1/V, parameters, species)."""
 
     for_arrays: Function
     for_floats: Function
@@ -74,7 +74,7 @@ class NumpyFunctions:
     def _for_floats(self, order: int) -> tuple[Function, _Compiled]:
         """A function from a list to the entries that are not zero. It may raise `FLOAT_ERRORS`."""
         compiled, unit = self._compiled(self._written, order), self._written.unit
-        function = functools.partial(compiled.for_floats, self._written.values[0].tolist())
+        function = functools.partial(compiled.for_floats, 0.0, self._written.values[0].tolist())
 
         def rescaled(x: list[float]) -> list[float]:
             return [unit ** (1 - order) * y for y in function([value / unit for value in x])]
@@ -82,13 +82,12 @@ class NumpyFunctions:
         return function if unit == 1 else rescaled, compiled
 
     @np.errstate(all="ignore")
-    def on_arrays(self, x: Floats, order: int, volume: float | None = None) -> Floats:
-        """The same by NumPy. Given a volume, what cancels to rounding error is exactly zero."""
+    def on_arrays(self, x: Floats, order: int, volume: float = math.inf) -> Floats:
+        """The same by NumPy. In a finite volume, what cancels to rounding error is exactly zero."""
 
         def evaluate(form: Scaled) -> Floats:
-            compiled = self._compiled(form, order, volume is not None)
-            dilution = [] if volume is None else [1 / (volume * form.unit)]
-            entries = compiled.for_arrays(form.values[0], x / form.unit, *dilution)
+            compiled = self._compiled(form, order, volume < math.inf)
+            entries = compiled.for_arrays(1 / (volume * form.unit), form.values[0], x / form.unit)
             tensor = np.zeros((math.prod(compiled.shape), *x.shape[1:]))
             for places in compiled.places.tolist():
                 for place, entry in zip(places, entries, strict=True):
@@ -127,7 +126,7 @@ def _compile(
             if len(key) == 1 or i >= key[-1]
         }
     for_floats = sp.lambdify(
-        [p, x, DILUTION] if on_counts else [p, x],
+        [DILUTION, p, x],
         [mark_cancellations(term) if on_counts else term for term in terms.values()],
         [_FOR_FLOATS, "math"],
         cse=not on_counts,

@@ -180,12 +180,8 @@ class Reaction(Stored):
 @functools.lru_cache(maxsize=32)  # a sweep makes many models of the same reactions
 def stoichiometry(reactions: tuple[Reaction, ...], species: tuple[str, ...]) -> Floats:
     """The change of each species in each reaction, as an array (species, reactions)."""
-    matrix = np.zeros((len(species), len(reactions)))
-    row = {name: index for index, name in enumerate(species)}
-    for column, reaction in enumerate(reactions):
-        for name, amount in reaction.change.items():
-            matrix[row[name], column] = amount
-    return matrix
+    changes = [reaction.change for reaction in reactions]
+    return np.array([[change.get(name, 0) for change in changes] for name in species], dtype=float)
 
 
 def by_name(what: str, given: Any) -> dict[str, Any]:
