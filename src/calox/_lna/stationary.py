@@ -217,11 +217,10 @@ def linear_noise(model: Network) -> LinearNoise:
     """
     lna = about_fixed_point(model)
     if others := other_stable_points(model, lna.fixed_point):
-        describe = Kinetics(model).describe
-        named = shortened(map(describe, others), 3, " and at ")
+        named, here = shortened(others, 3, " and at "), Kinetics(model).describe(lna.fixed_point)
         warn(
             f"the model is also stable at {named}. This result describes only the "
-            f"noise around {describe(lna.fixed_point)}, and not switches from there; for those, "
+            f"noise around {here}, and not switches from there; for those, "
             "use solve_master_equation or simulate"
         )
     return lna

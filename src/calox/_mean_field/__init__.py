@@ -18,6 +18,7 @@ from calox._mean_field.multistart import (
     other_stable_points,
     perturbed,
     scattered_states,
+    valid_fixed_points,
 )
 from calox._mean_field.stability import eigenvalues, real_parts, spectral_abscissa
 from calox._mean_field.time_course import integrate, through_stages

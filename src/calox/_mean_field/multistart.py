@@ -79,17 +79,20 @@ def all_fixed_points(model: Network) -> list[Floats]:
     return [point.copy() for point in _search(model).isolated]
 
 
-def other_stable_points(model: Network, point: Floats) -> list[Floats]:
-    """The stable points besides `point`, but for those at which a rate is negative."""
+def valid_fixed_points(model: Network) -> list[Floats]:
+    """`all_fixed_points`, but for those at which a rate is negative."""
+    rates = ((x, Kinetics(model).rates(x)) for x in all_fixed_points(model))
+    return [x for x, rate in rates if rate.min() >= -1e-9 * rate.max()]
+
+
+def other_stable_points(model: Network, point: Floats) -> list[str]:
+    """A description of each valid and stable point besides `point`."""
     part = drop_sinks(model)
-    kinetics = Kinetics(part)
-    known = [point[[model.index(name) for name in part.species]]]
+    kinetics, known = Kinetics(part), [point[[model.index(name) for name in part.species]]]
     return [
-        insert_species(model, part, x, 0)
-        for x in all_fixed_points(part)
-        if not is_among(x, known)
-        and spectral_abscissa(kinetics, x) < 0
-        and kinetics.rates(x).min() >= -1e-9 * kinetics.rates(x).max()
+        kinetics.describe(x)
+        for x in valid_fixed_points(part)
+        if not is_among(x, known) and spectral_abscissa(kinetics, x) < 0
     ]
 
 

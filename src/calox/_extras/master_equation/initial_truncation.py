@@ -14,11 +14,11 @@ from calox._extras.master_equation.cost import TooLarge
 from calox._extras.master_equation.finite_state_projection import Problem
 from calox._extras.master_equation.limit_cycle_search import stable_cycles
 from calox._extras.master_equation.pilot import deserves_pilot, fit_to_tails
-from calox._extras.master_equation.siphons import can_die_out, highest_count
+from calox._extras.master_equation.siphons import can_die_out, highest_sum
 from calox._extras.master_equation.truncation import Truncation
 from calox._extras.master_equation.unbounded_growth import bounded_trajectory
 from calox._lna import stationary_covariance
-from calox._mean_field import all_fixed_points, spectral_abscissa
+from calox._mean_field import spectral_abscissa, valid_fixed_points
 from calox._model import MAX_COUNT
 
 _SPARE_JUMPS = 4  # the room left beyond the fluctuations, in the longest jumps towards each face
@@ -31,9 +31,9 @@ def initial_truncation(problem: Problem, start: Ints, obstacle: str = "") -> Tru
     Given an `obstacle`, all the distant ones are left out for that reason.
     """
     portrait = _PhasePortrait(problem, start)
-    limit_sets = portrait.fixed_points()
-    near = [limit_set for limit_set in limit_sets if not portrait.distance(limit_set)]
-    portrait.truncation(near)  # to refuse early, before the slow search for cycles
+    limit_sets = [x[None] for x in valid_fixed_points(portrait.model)]
+    # This refuses early, before the slow search for cycles.
+    portrait.truncation(list(itertools.filterfalse(portrait.distance, limit_sets)))
 
     limit_sets = sorted([*limit_sets, *stable_cycles(portrait.model)], key=portrait.distance)
     warning = ""
@@ -74,11 +74,6 @@ class _PhasePortrait:
         self.can_die_out = can_die_out(kinetics, start, typical)
         rounded = zip(kinetics.model.species, start / volume, strict=True)
         self.model = kinetics.model.with_initial(**dict(rounded))
-
-    def fixed_points(self) -> list[Floats]:
-        """The fixed points, as limit sets, but for those that only a negative rate leads to."""
-        rates = ((x, self.kinetics.rates(x)) for x in all_fixed_points(self.model))
-        return [x[None] for x, rate in rates if rate.min() >= -1e-9 * rate.max()]
 
     def distance(self, limit_set: Floats) -> float:
         """How far a limit set lies outside the path's range, in counts beyond Poisson noise."""
@@ -124,9 +119,9 @@ class _PhasePortrait:
         )
         if self.can_die_out:  # Reach down to zero, and up to what the survivors could inherit.
             limits[len(start) :] = 0
-            for species in range(len(start)):
-                if (most := highest_count(reduction, start, species)) is not None:
-                    limits[species] = most
+            for species, weights in enumerate(np.eye(len(start))):
+                if (most := highest_sum(reduction, start, weights)) < np.inf:
+                    limits[species] = np.ceil(most)
         attractors = volume * np.array([limit_set[-1] for limit_set in stable or [path]])
         truncation = Truncation(
             normals, limits, start, kinetics, attractors, is_monostable, warning

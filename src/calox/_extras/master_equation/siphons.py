@@ -10,6 +10,7 @@ from calox._errors import Bools, Floats, Ints
 from calox._model import Kinetics, Reduction
 
 _MOST_SPECIES = 14  # every set of them is tried
+_ROUNDING = 1e-6  # of a count
 
 
 def can_die_out(kinetics: Kinetics, start: Ints, typical: Floats) -> bool:
@@ -18,23 +19,20 @@ def can_die_out(kinetics: Kinetics, start: Ints, typical: Floats) -> bool:
     changing = np.flatnonzero(reduction.link.any(axis=1))
     if not 0 < len(changing) <= _MOST_SPECIES:
         return True  # the safe answer
-    no_cost = np.zeros(len(reduction.independent))
     siphons = _siphons(kinetics, changing, typical)
     while len(siphons):
-        if _minimise(reduction, start, no_cost, absent=siphons[0]).success:
+        if highest_sum(reduction, start, -1.0 * siphons[0]) > -_ROUNDING:
             return True
         # It holds a conserved total, so cannot be empty. Nor can any set that includes it.
         siphons = siphons[~siphons[:, siphons[0]].all(axis=1)]
     return False
 
 
-def highest_count(reduction: Reduction, start: Ints, species: int) -> float | None:
-    """The highest count that the conservation laws allow a changing species, if they limit it."""
-    gain = reduction.link[species]
-    if not gain.any():
-        return None
-    best = _minimise(reduction, start, -gain, absent=[])
-    return float(np.ceil(start[species] - best.fun)) if best.success else None
+def highest_sum(reduction: Reduction, start: Ints, weights: Floats) -> float:
+    """The most that the conservation laws allow ``weights @ counts``, by linear programming."""
+    laws = reduction.law_matrix()
+    best = scipy.optimize.linprog(-weights, A_eq=laws, b_eq=laws @ start)
+    return np.inf if best.fun is None else -best.fun
 
 
 def _siphons(kinetics: Kinetics, changing: Ints, typical: Floats) -> Bools:
@@ -45,12 +43,3 @@ def _siphons(kinetics: Kinetics, changing: Ints, typical: Floats) -> Bools:
     firing = np.nan_to_num(kinetics.rates(typical[:, None] * ~absent)) != 0
     made = (kinetics.stoichiometry > 0) @ firing
     return absent.T.compress(~(made & absent).any(axis=0), axis=0)
-
-
-def _minimise(
-    reduction: Reduction, start: Ints, cost: Floats, absent: Bools | list[int]
-) -> "scipy.optimize.OptimizeResult":
-    """Minimise ``cost @ u`` over the states ``start + link @ u >= 0`` that lack some species."""
-    link = reduction.link
-    sides, bounds = np.vstack([-link, link[absent]]), np.concatenate([start, -start[absent]])
-    return scipy.optimize.linprog(cost, sides, bounds, bounds=(None, None))
