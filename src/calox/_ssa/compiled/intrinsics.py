@@ -41,7 +41,10 @@ select = _instruction(_double(types.boolean, _double, _double), lambda ir, *x: i
 fma = _instruction(_double(_double, _double, _double), lambda ir, *x: ir.fma(*x[:3]))
 
 
-def _mark_small(_: Any) -> tuple[Any, Callable[..., Any]]:
+@intrinsic  # type: ignore[untyped-decorator]
+def optimise_for_size(_: Any) -> Any:
+    """Tell LLVM not to unroll the caller's loops, which in bookkeeping costs more than it saves."""
+
     def lower(context: Any, builder: Any, *_: Any) -> Any:
         builder.function.attributes.add("optsize")
         return context.get_dummy_value()
@@ -49,16 +52,11 @@ def _mark_small(_: Any) -> tuple[Any, Callable[..., Any]]:
     return types.none(), lower
 
 
-# Tells LLVM not to unroll the caller's loops, which in bookkeeping costs more than it ever saves.
-optimise_for_size: Callable[[], None] = intrinsic(_mark_small)
+@intrinsic  # type: ignore[untyped-decorator]
+def pointer(_: Any, array: Any) -> Any:
+    """An array's address. Indexing that compiles several times faster, and runs faster too."""
 
-
-def _address(_: Any, array: Any) -> tuple[Any, Callable[..., Any]]:
     def lower(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return context.make_array(array)(context, builder, arguments[0]).data
 
     return types.CPointer(array.dtype)(array), lower
-
-
-# Indexing a pointer compiles several times faster than indexing an array, and runs faster too.
-pointer: Callable[[Any], Pointer] = intrinsic(_address)
