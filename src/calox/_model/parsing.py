@@ -75,13 +75,11 @@ def parse_equation(text: str) -> tuple[str, dict[str, sp.Rational], dict[str, sp
     """Split ``"name: 2 X -> Z"`` into name, reactants, products and whether it is reversible."""
     _check_length(text)
     name, _, equation = text.rpartition(":")
-    equation = equation.translate(_TYPOGRAPHY)
-    arrows = list(_ARROW.finditer(equation))
-    if len(arrows) != 1:
-        raise ModelError(f"it needs exactly one arrow, '->' or '<->', but has {len(arrows)}")
-    (arrow,) = arrows
-    left, right = equation[: arrow.start()], equation[arrow.end() :]
-    return name.strip(), _parse_side(left), _parse_side(right), arrow[1] is not None
+    parts = _ARROW.split(equation.translate(_TYPOGRAPHY))
+    if len(parts) != 3:
+        raise ModelError(f"it needs exactly one arrow, '->' or '<->', but has {len(parts) // 2}")
+    left, two_way_arrow, right = parts
+    return name.strip(), _parse_side(left), _parse_side(right), bool(two_way_arrow)
 
 
 def _parse_side(text: str) -> dict[str, sp.Rational]:

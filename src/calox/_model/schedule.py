@@ -45,10 +45,10 @@ class Stage:
 def stages(model: "Network") -> Iterator[Stage]:
     """The stages in order. A change at time 0 is part of their models' initial state."""
     schedule = {0.0: {}, **model.schedule}
-    ends = [*list(schedule)[1:], math.inf]
     initial = FrozenMap({name: schedule[0].get(name, x) for name, x in model.initial.items()})
     current = model._with(initial=initial, schedule=FrozenMap({}))
-    for (begin, changes), end in zip(schedule.items(), ends, strict=True):
+    for begin, end in itertools.pairwise([*schedule, math.inf]):
+        changes = schedule[begin]
         resets = {name: value for name, value in changes.items() if name in initial}
         if len(resets) < len(changes):
             values = {name: changes.get(name, old) for name, old in current.parameters.items()}

@@ -1,5 +1,6 @@
 """Maximum-likelihood estimates of parameters, volume and measurement noise."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -95,17 +96,17 @@ def fit(
     signal = problem.signal(found.coordinates)
     lna = signal.lna
     relative_errors = np.linalg.norm(found.root, axis=1)
-    relative_errors[relative_errors > 1] = np.inf
-    names, volume = problem.free, np.exp(found.coordinates[-2])
-    errors = relative_errors[: len(names)] * [abs(lna.model.parameters[name]) for name in names]
-    if calibration == "none":
-        volume = np.nan
+    *errors, volume_error, _ = np.where(relative_errors > 1, np.inf, relative_errors).tolist()
+    volume = math.nan if calibration == "none" else math.exp(found.coordinates[-2])
     fitted = Fit(
         lna.model,
-        dict(zip(names, errors.tolist(), strict=True)),
-        float(volume),
-        float(volume * relative_errors[-2]),
-        float(np.sqrt(signal.white)),
+        {
+            name: error * abs(lna.model.parameters[name])
+            for name, error in zip(problem.free, errors, strict=True)
+        },
+        volume,
+        volume * volume_error,
+        math.sqrt(signal.white),
         found.log_likelihood,
         recording.as_given(found.residuals),
         spectra(signal),

@@ -3,6 +3,8 @@
 A siphon is a set of species of which no reaction makes any, once all of them are absent.
 """
 
+import itertools
+
 import numpy as np
 import scipy
 
@@ -16,10 +18,9 @@ _ROUNDING = 1e-6  # of a count
 def can_die_out(kinetics: Kinetics, start: Ints, typical: Floats) -> bool:
     """Whether some species can all be absent, with no reaction left to bring one back."""
     reduction = kinetics.reduction
-    changing = np.flatnonzero(reduction.link.any(axis=1))
-    if not 0 < len(changing) <= _MOST_SPECIES:
+    if not 0 < reduction.link.any(axis=1).sum() <= _MOST_SPECIES:
         return True  # the safe answer
-    siphons = _siphons(kinetics, changing, typical)
+    siphons = _siphons(kinetics, typical)
     while len(siphons):
         if highest_sum(reduction, start, -1.0 * siphons[0]) > -_ROUNDING:
             return True
@@ -35,11 +36,10 @@ def highest_sum(reduction: Reduction, start: Ints, weights: Floats) -> float:
     return np.inf if best.fun is None else -best.fun
 
 
-def _siphons(kinetics: Kinetics, changing: Ints, typical: Floats) -> Bools:
-    """Every siphon among the `changing` species, as an array (siphons, species)."""
-    subsets = np.arange(1, 2 ** len(changing))  # bit i says whether species i is in the set
-    absent = np.zeros((len(typical), len(subsets)), dtype=bool)
-    absent[changing] = (subsets >> np.arange(len(changing))[:, None]) & 1
+def _siphons(kinetics: Kinetics, typical: Floats) -> Bools:
+    """Every siphon among the species that change, as an array (siphons, species)."""
+    choices = [(False, True) if row.any() else (False,) for row in kinetics.reduction.link]
+    absent = np.transpose(list(itertools.product(*choices))[1:])  # every set but the empty one
     firing = np.nan_to_num(kinetics.rates(typical[:, None] * ~absent)) != 0
     made = (kinetics.stoichiometry > 0) @ firing
     return absent.T.compress(~(made & absent).any(axis=0), axis=0)
