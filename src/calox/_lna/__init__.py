@@ -10,7 +10,6 @@ from calox._lna.stationary import (
     DEVIATIONS,
     LinearNoise,
     about_fixed_point,
-    finite_state,
     linear_noise,
 )
 from calox._lna.time_dependent import LinearNoisePath, linear_noise_path

@@ -115,7 +115,7 @@ class LinearNoise(Result):
         their transition matrix exp(M lag) for each lag, in batches.
         """
         drift, scale = balance(self._reduction.restrict(self.drift))
-        start = (finite_state(self)[1] @ earlier)[self._reduction.independent] / scale
+        start = (self._finite_state[1] @ earlier)[self._reduction.independent] / scale
 
         def transitions(part: slice) -> tuple[slice, Floats]:
             longest = _UNDERFLOW_LAG / -self.eigenvalues[0].real
@@ -125,11 +125,16 @@ class LinearNoise(Result):
         weights = later @ self._reduction.link * scale
         return weights, start, map(transitions, _batches(len(lags), drift))
 
+    @property
+    def _finite_state(self) -> tuple[Floats, Floats]:
+        """The fixed point and the covariance, with zeros for the species that were set aside."""
+        return np.nan_to_num(self.fixed_point), np.nan_to_num(self.covariance)
+
     def _mean(self, species: str) -> float:
-        return float(observable_series(self.model, species, finite_state(self)[0], 1)[0])
+        return float(observable_series(self.model, species, self._finite_state[0], 1)[0])
 
     def _gradient(self, species: str) -> Floats:
-        point, _ = finite_state(self)
+        point, _ = self._finite_state
         _, gradient = observable_series(self.model, species, point, 1)
         if not gradient.any() and observable_series(self.model, species, point, 2)[2].any():
             warn(
@@ -244,11 +249,6 @@ def about_fixed_point(model: Network, point: Floats | None = None) -> LinearNois
         )
     covariance = mask_sinks(model, stationary_covariance(reduction, drift, diffusion))
     return LinearNoise(model, point, drift, diffusion, covariance, slowest_first, reduction)
-
-
-def finite_state(lna: LinearNoise) -> tuple[Floats, Floats]:
-    """The fixed point and the covariance, with zeros for the species that were set aside."""
-    return np.nan_to_num(lna.fixed_point), np.nan_to_num(lna.covariance)
 
 
 def _batches(count: int, drift: Floats) -> Iterator[slice]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from calox._errors import Floats, ModelError, check_times
 from calox._lna.stationary import rates_and_slopes
 from calox._mean_field import solve, through_stages
-from calox._model import Kinetics, Network, Stage, check_model, initial_state, require_events
+from calox._model import Kinetics, Network, Stage, check_model, require_events
 from calox._results import Result
 
 MAX_PATH_SPECIES = 100  # the covariance then has 5050 entries, and a stiff step solves for them all
@@ -73,6 +73,6 @@ def linear_noise_path(model: Network, times: ArrayLike) -> LinearNoisePath:
         kinetics = Kinetics(stage.model)
         return solve(kinetics, state, times, partial(covariance_change, kinetics), stage.begin)
 
-    start = np.concatenate([initial_state(model), np.zeros(len(upper[0]))])
+    start = np.concatenate([model._initial_state, np.zeros(len(upper[0]))])
     states = through_stages(model, start, times, follow)
     return LinearNoisePath(model, times, states[:, :size].copy(), states[:, unfold])

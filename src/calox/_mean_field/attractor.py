@@ -18,7 +18,7 @@ from calox._mean_field.integration import fastest_time, steps, underflow
 from calox._mean_field.newton import is_fixed_point, newton
 from calox._mean_field.shooting import returns, shoot
 from calox._mean_field.stability import is_invaded, spectral_abscissa
-from calox._model import Kinetics, Network, drop_sinks, initial_state, insert_species, sink_species
+from calox._model import Kinetics, Network, drop_sinks, insert_species, sink_species
 
 _TOLERANCE = 1e-8
 MOST_STEPS, _FIRST_STEPS, _STRETCH_GROWTH = 300_000, 500, 1.5
@@ -68,7 +68,7 @@ def at_point(kinetics: Kinetics, point: Floats, doubt: str = "") -> LimitSet:
 @functools.lru_cache(maxsize=8)  # a sweep over volumes asks about the same model again and again
 def limit_set_of(model: Network, budget: int) -> LimitSet:
     """That of the initial state."""
-    return follow(Kinetics(model), initial_state(model), budget)
+    return follow(Kinetics(model), model._initial_state, budget)
 
 
 def follow(kinetics: Kinetics, start: Floats, budget: int = MOST_STEPS) -> LimitSet:

@@ -13,7 +13,7 @@ from calox._mean_field.attractor import (
 )
 from calox._mean_field.newton import newton
 from calox._mean_field.stability import is_invaded, is_isolated, spectral_abscissa
-from calox._model import Kinetics, Network, characteristic_scales, check_unscheduled, initial_state
+from calox._model import Kinetics, Network, characteristic_scales, check_unscheduled
 
 _DECAY_TIMES = 100  # a stable point that is not reached in so many never will be
 
@@ -47,7 +47,7 @@ def point_reached(model: Network, budget: int = MOST_STEPS) -> LimitSet:
         end = limit_set_of(model, budget)
         if not end.is_cycle and (end.states >= 0).all():
             return end
-        centres, elapsed = [initial_state(model), end.states.mean(axis=0)], np.inf
+        centres, elapsed = [model._initial_state, end.states.mean(axis=0)], np.inf
         ending = f"the mean field stays about {kinetics.describe(centres[-1])}"
     except NoLimitSet as error:
         centres, elapsed, ending = error.centres, error.elapsed, str(error)

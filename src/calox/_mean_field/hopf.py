@@ -9,7 +9,7 @@ import scipy
 from calox._errors import Floats, ModelError, check_integer, check_number, warn
 from calox._mean_field.continuation import Continuation, Sample
 from calox._mean_field.stability import is_invaded
-from calox._model import Network, check_unscheduled, initial_state, lookup
+from calox._model import Network, check_unscheduled, lookup
 
 _ON_AXIS = 1e-7  # a real part beside its imaginary part
 _LOWEST_FREQUENCY = 1e-4  # beside that at the samples on either side
@@ -93,7 +93,7 @@ def _crossings(continuation: Continuation, before: Sample, after: Sample) -> lis
             nearby = max(abs(before.eigenvalues[k].imag), abs(after.eigenvalues[k].imag))
             least = max(abs(critical.real) / _ON_AXIS, _LOWEST_FREQUENCY * nearby)
             kinetics = continuation.kinetics_at(sample.value)
-            is_irrelevant = is_invaded(kinetics, sample.point, initial_state(kinetics.model))
+            is_irrelevant = is_invaded(kinetics, sample.point, kinetics.model._initial_state)
             if abs(critical.imag) > least and not is_irrelevant:
                 values.append(sample.value)
     return values

@@ -18,7 +18,6 @@ from calox._model import (
     characteristic_scales,
     check_unscheduled,
     drop_sinks,
-    initial_state,
     insert_species,
 )
 
@@ -122,9 +121,9 @@ def _search(model: Network) -> _Search:
     kinetics, search = Kinetics(model), _Search()
     size = len(kinetics.reduction.independent)
     if not size:
-        return _Search([initial_state(model)])
+        return _Search([model._initial_state])
     count = int(np.clip(_STARTS * (12 / size) ** 1.5, _FEWEST_STARTS, _STARTS))
-    starts = np.vstack([initial_state(model), scattered_states(kinetics, count)])
+    starts = np.vstack([model._initial_state, scattered_states(kinetics, count)])
     for _ in range(_MOST_ROUNDS):
         known = len(search.isolated)
         _explore(kinetics, starts, search)
@@ -163,13 +162,13 @@ def perturbed(kinetics: Kinetics, x: Floats, sizes: Floats) -> Floats:
     """
     directions = np.random.default_rng(0).uniform(-1, 1, (len(sizes), len(x)))
     states = x * np.exp(sizes[:, None] * directions)
-    return kinetics.reduction.with_totals(initial_state(kinetics.model), states)
+    return kinetics.reduction.with_totals(kinetics.model._initial_state, states)
 
 
 def scattered_states(kinetics: Kinetics, count: int) -> Floats:
     """An array (count, species) of states with the model's conserved totals, always the same."""
     model, reduction = kinetics.model, kinetics.reduction
-    origin, random = initial_state(model), np.random.default_rng(0)
+    origin, random = model._initial_state, np.random.default_rng(0)
     scales = np.log10(sorted([*characteristic_scales(model), *origin[origin > 0]]) or [1.0])
     # Evenly in the rank of the scales, so that one remote scale does not take all the states.
     ranks = np.arange(len(scales))

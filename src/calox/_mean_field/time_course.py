@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from calox._errors import Floats, check_times, warn
 from calox._mean_field.integration import solve, underflow
 from calox._mean_field.stability import is_invaded
-from calox._model import Kinetics, Network, Stage, align_times, check_model, initial_state, stages
+from calox._model import Kinetics, Network, Stage, align_times, check_model, stages
 
 _LOST = 1e-190  # below this, the solver no longer follows a species that can grow back
 
@@ -39,7 +39,7 @@ def integrate(model: Network, times: ArrayLike) -> Floats:
             warn(underflow(kinetics, end))
         return path
 
-    return through_stages(model, initial_state(model), check_times(times), follow)
+    return through_stages(model, model._initial_state, check_times(times), follow)
 
 
 def through_stages(

@@ -31,7 +31,6 @@ from calox._model.network import (
     Network,
     check_model,
     check_unscheduled,
-    initial_state,
     reduce,
 )
 from calox._model.numbered_symbols import DILUTION, Formulas, is_constant

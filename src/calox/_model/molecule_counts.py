@@ -8,7 +8,7 @@ import numpy as np
 from calox._errors import Ints, ModelError, shortened, warn
 from calox._model.characteristic_scales import characteristic_scales
 from calox._model.kinetics import Kinetics
-from calox._model.network import Network, initial_state
+from calox._model.network import Network
 
 # Kernels hold counts in doubles, which are exact up to 9e15.
 MAX_COUNT = 1e15
@@ -91,7 +91,7 @@ def _rounded(
 
 def check_scale(model: Network, volume: float, duration: float = 0.0) -> bool:
     """Whether the volume has room for a molecule at the model's concentrations; if not, warn."""
-    start = initial_state(model)
+    start = model._initial_state
     for changes in model.schedule.values():
         start = np.maximum(start, [changes.get(name, 0) for name in model.initial])
     # A leak can rightly hold a species far below one molecule, but a volume in litres is below 1.

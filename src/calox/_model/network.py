@@ -177,6 +177,10 @@ class Network(Stored):
         """
         return self._with(schedule=read_schedule(self, schedule))
 
+    @property
+    def _initial_state(self) -> Floats:
+        return np.array(list(self.initial.values()))
+
     def _with(self, **fields: object) -> "Network":
         copy = object.__new__(type(self))
         vars(copy).update(vars(self), **fields)
@@ -329,11 +333,6 @@ def check_unscheduled(model: Network) -> None:
         f"the model has a schedule, and this method needs one that never changes. {advice}. "
         "integrate, linear_noise_path and simulate follow a schedule"
     )
-
-
-def initial_state(model: Network) -> Floats:
-    """The initial concentrations as an array."""
-    return np.array(list(model.initial.values()))
 
 
 def reduce(model: Network) -> Reduction:

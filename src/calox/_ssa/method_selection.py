@@ -9,7 +9,7 @@ import numpy as np
 
 from calox._errors import Floats
 from calox._mean_field import steps
-from calox._model import Kinetics, Network, Stage, initial_state
+from calox._model import Kinetics, Network, Stage
 from calox._ssa.code_generation import generate_code
 from calox._ssa.compiled.memory_layout import VECTOR, DependencyGraph
 from calox._ssa.stopping import stopping_limits
@@ -59,7 +59,7 @@ def _events_per_leap(model: Network) -> float:
     A needless leap costs a small factor; a missed one can cost a thousand.
     """
     kinetics = Kinetics(model)
-    times, states, _ = steps(kinetics, initial_state(model), 400, 1e-8)
+    times, states, _ = steps(kinetics, model._initial_state, 400, 1e-8)
     later = states[times >= times[-1] / 2]
     first, *events = (
         _events_per_leap_at(kinetics, np.maximum(state, 0))

@@ -15,7 +15,7 @@ from calox._extras.finite_size.validity import (
     species_error,
     threshold_volume,
 )
-from calox._lna import DEVIATIONS, LinearNoise, finite_state, linear_noise
+from calox._lna import DEVIATIONS, LinearNoise, linear_noise
 from calox._model import Kinetics, Network, check_scale, mask_sinks
 from calox._results import Result
 
@@ -155,7 +155,7 @@ def _warn_of_error(what: str, error: float, volume: float) -> None:
 
 def _corners_in_reach(lna: LinearNoise, volume: float) -> Iterator[str]:
     """The reactions in whose rate a min or max switches within four standard deviations."""
-    point, covariance = finite_state(lna)
+    point, covariance = lna._finite_state
     for reaction in lna.model.reactions:
         corners = reaction.rate.atoms(sp.Min, sp.Max)
         if differences := [a - b for c in corners for a, b in itertools.combinations(c.args, 2)]:

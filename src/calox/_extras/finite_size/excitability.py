@@ -10,7 +10,7 @@ import bisect
 import numpy as np
 
 from calox._errors import Floats
-from calox._lna import LinearNoise, finite_state
+from calox._lna import LinearNoise
 from calox._mean_field import steps
 from calox._model import Kinetics
 
@@ -44,7 +44,7 @@ class _Ellipses:
 
     def __init__(self, lna: LinearNoise) -> None:
         self.kinetics = Kinetics(lna.model)
-        self.centre, covariance = finite_state(lna)
+        self.centre, covariance = lna._finite_state
         # Through the correlations, so that a rare species counts as much as an abundant one.
         deviations = np.sqrt(np.abs(np.diag(covariance)))
         deviations[deviations <= 1e-12 * deviations.max()] = np.inf

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from calox._errors import Complexes, Floats, ModelError
-from calox._lna import LinearNoise, balance, finite_state, solve_sylvester
+from calox._lna import LinearNoise, balance, solve_sylvester
 from calox._model import Kinetics, Network, check_unscheduled, observable_series, taylor
 from calox._results import Result
 
@@ -42,7 +42,7 @@ class Signal:
     """A species or an observable, expanded as far as its correlations to order 1/V need."""
 
     def __init__(self, lna: LinearNoise, moments: Hierarchy, name: str) -> None:
-        point, covariance = finite_state(lna)
+        point, covariance = lna._finite_state
         value, gradient, hessian, third_derivative = observable_series(lna.model, name, point, 3)
         # What a change of its mean is measured against.
         self.size = max(abs(float(value)), float(np.abs(gradient) @ point))
@@ -104,7 +104,7 @@ def check_expandable(model: Network) -> None:
 
 def expand(lna: LinearNoise) -> Hierarchy:
     """Solve for the stationary moments."""
-    reduction, (point, fluctuations) = lna._reduction, finite_state(lna)
+    reduction, (point, fluctuations) = lna._reduction, lna._finite_state
     balanced, scale = balance(reduction.restrict(lna.drift))
     drift, unitary = scipy.linalg.schur(balanced, output="complex")
     basis, inverse = (reduction.link * scale) @ unitary, unitary.conj().T / scale
@@ -144,7 +144,7 @@ def expand(lna: LinearNoise) -> Hierarchy:
 def _rate_derivatives(lna: LinearNoise) -> list[Floats]:
     """The rates and three derivatives, the last already contracted with the covariance."""
     model, batches = lna.model, []
-    point, covariance = finite_state(lna)
+    point, covariance = lna._finite_state
     for first in range(0, len(model.reactions), 50):  # third derivatives fill species³ each
         reactions = model.reactions[first : first + 50]
         kinetics = Kinetics(model, [reaction.rate for reaction in reactions])

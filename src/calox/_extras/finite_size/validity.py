@@ -8,7 +8,7 @@ import numpy as np
 from calox._errors import Floats, check_volume
 from calox._extras.finite_size.excitability import excitability_threshold
 from calox._extras.finite_size.moment_hierarchy import Hierarchy, Signal, check_expandable, expand
-from calox._lna import DEVIATIONS, LinearNoise, about_fixed_point, finite_state
+from calox._lna import DEVIATIONS, LinearNoise, about_fixed_point
 from calox._model import Network, lookup
 from calox._results import Result
 
@@ -73,7 +73,7 @@ def validity(model: Network, species: str) -> Validity:
     name = lookup("species", species, [*model.species, *model.observables])
     lna = about_fixed_point(model)
     unit_error = species_error(lna, expand(lna), name)
-    smallest = unit_error / _LARGEST_SEARCHED_ERROR or 1 / (finite_state(lna)[0].max() or 1.0)
+    smallest = unit_error / _LARGEST_SEARCHED_ERROR or 1 / (lna._finite_state[0].max() or 1.0)
     return Validity(name, unit_error / LNA_ERROR, threshold_volume(lna, smallest))
 
 
