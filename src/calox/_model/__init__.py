@@ -4,9 +4,9 @@ Start with `network`, and see `goldbeter` for the paper's model. `parsing` reads
 `kinetics` evaluates the rates, by way of `numbered_symbols` and `numpy_functions`; `rescaling` and
 `removable_singularities` keep that within floating point. `conservation` finds the conserved sums,
 `sink_species` those that can be set aside, and `characteristic_scales` the concentrations that
-matter. `molecule_counts`, `propensities`, `insufficient_reactants` and `cancellation` hold what it
-takes to read a model as whole molecules. `schedule` checks the changes that an experiment makes,
-and cuts time into stages at them.
+matter. `molecule_counts`, `insufficient_reactants` and `cancellation` hold what it takes to read a
+model as whole molecules. `schedule` checks the changes that an experiment makes, and cuts time into
+stages at them.
 """
 
 from calox._model.cancellation import ROUNDING, never_negative, rounding_scales
@@ -33,12 +33,13 @@ from calox._model.network import (
     check_unscheduled,
     reduce,
 )
-from calox._model.numbered_symbols import DILUTION, Formulas, is_constant
+from calox._model.numbered_symbols import DILUTION, Formulas, indexed, is_constant
 from calox._model.numpy_functions import FLOAT_ERRORS
 from calox._model.observables import observable_series, observe, stationary_formula, taylor
 from calox._model.parsing import NAME, lookup, parse_rate, unused_name
-from calox._model.propensities import if_nan, indexed_propensities
 from calox._model.reaction import Reaction, mass_action
+from calox._model.removable_singularities import has_pole, remove_singularities
+from calox._model.rescaling import in_working_unit
 from calox._model.schedule import Stage, align_times, stages
 from calox._model.sink_species import (
     drop_sinks,

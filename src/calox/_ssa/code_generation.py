@@ -9,10 +9,18 @@ import numpy as np
 import sympy as sp
 
 from calox._errors import Floats
-from calox._model import Formulas, Network, indexed_propensities, never_negative
+from calox._model import (
+    Formulas,
+    Network,
+    has_pole,
+    in_working_unit,
+    indexed,
+    never_negative,
+    remove_singularities,
+)
 from calox._ssa.compiled.memory_layout import COUNTS, STRIDE, DependencyGraph
 from calox._ssa.dependency_graph import Change, build_graph
-from calox._ssa.expressions import Assignments
+from calox._ssa.expressions import Assignments, if_nan
 from calox._ssa.interval_arithmetic import IntervalAssignments
 
 Channels = dict[Change, list[sp.Expr]]  # the reactions that make one change, which fire as one
@@ -74,7 +82,7 @@ def generate_code(
     models: Sequence[Network], volume: float, method: str, limits: Floats
 ) -> ModelCode:
     """The code that simulates a model in `volume`, given its form in each stage."""
-    formulas, constants = indexed_propensities(models, volume)
+    formulas, constants = _propensity_formulas(models, volume)
     changes = tuple(map(tuple, models[0].stoichiometry.T.astype(int).tolist()))
     parameters = constants.shape[1] - 1
     if method == "sparse":
@@ -85,6 +93,17 @@ def generate_code(
     sources, table = _kernels(formulas, changes, parameters, tuple(limited), method)
     constants = np.c_[constants, np.tile(limits.T[limited].ravel(), (len(constants), 1))]
     return ModelCode(sources, table, constants, sources[0].count("\n") + _STREAM_OVERHEAD)
+
+
+def _propensity_formulas(models: Sequence[Network], volume: float) -> tuple[Formulas, Floats]:
+    """Each propensity over V as an indexed formula, and each stage's parameters followed by V."""
+    written, values = indexed(models, (r._rate_on_counts() for r in models[0].reactions))
+    continuous = {j: remove_singularities(rate) for j, rate in enumerate(written) if has_pole(rate)}
+    scaled = in_working_unit(models[0], (*written, *continuous.values()), values)
+    formulas = list(scaled.formulas[: len(written)])
+    for j, regular in zip(continuous, scaled.formulas[len(written) :], strict=True):
+        formulas[j] = if_nan(formulas[j], regular)
+    return tuple(formulas), np.c_[scaled.values, np.full(len(models), volume * scaled.unit)]
 
 
 @functools.lru_cache(maxsize=64)

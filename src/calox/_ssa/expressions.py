@@ -10,7 +10,10 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
-from calox._model import ROUNDING, if_nan, is_constant, rounding_scales
+from calox._model import ROUNDING, is_constant, rounding_scales
+
+# A formula, and an equivalent one for the states at which the first is not a number.
+if_nan = sp.Function("if_nan")
 
 # These, unlike min and max, keep NaN.
 MIN_MAX = {sp.Min: "np.minimum({}, {})", sp.Max: "np.maximum({}, {})"}

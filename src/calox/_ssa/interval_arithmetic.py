@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from calox._model import if_nan, is_constant, never_negative
-from calox._ssa.expressions import MIN_MAX, Assignments, constants_first
+from calox._model import is_constant, never_negative
+from calox._ssa.expressions import MIN_MAX, Assignments, constants_first, if_nan
 
 Interval = tuple[str, str]
 
