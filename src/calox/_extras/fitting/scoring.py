@@ -42,12 +42,11 @@ def maximise(predict: Predictor, start: Floats) -> Maximum:
     for _ in range(_MOST_STEPS):
         weights = np.array([variances**-0.5, 0.5**0.5 / variances])
         rows = [(weights * slope).ravel() for slope in slopes(predict, point)]
-        orthogonal, triangle = np.linalg.qr(np.hstack([rows, _FLAT * identity]).T)
-        misfits = weights * [-errors, errors**2 - variances]
-        target = misfits.ravel() @ orthogonal[: misfits.size]
+        design = np.hstack([rows, _FLAT * identity]).T  # Fisher's matrix is designᵀ design
+        target = np.append(weights * [-errors, errors**2 - variances], np.zeros_like(point))
         lowest = np.where(identity[-1], -point, -1)
-        step = scipy.optimize.lsq_linear(triangle, target, (lowest, 1), method="bvls").x
-        converged = target @ triangle @ step < 2 * _CONVERGED
+        step = scipy.optimize.lsq_linear(design, target, (lowest, 1), method="bvls").x
+        converged = target @ design @ step < 2 * _CONVERGED
         for trial in point + step / 2 ** np.arange(0 if converged else _HALVINGS)[:, None]:
             with suppress(ModelError):
                 errors, variances = predict(trial)
@@ -57,7 +56,7 @@ def maximise(predict: Predictor, start: Floats) -> Maximum:
         else:
             break
     errors, variances = predict(point)
-    return Maximum(height, point, errors / np.sqrt(variances), np.linalg.inv(triangle), converged)
+    return Maximum(height, point, errors / np.sqrt(variances), np.linalg.pinv(design), converged)
 
 
 def slopes(function: Predictor, point: Floats) -> Iterator[Floats]:
