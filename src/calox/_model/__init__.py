@@ -26,10 +26,9 @@ from calox._model.molecule_counts import (
     scheduled_counts,
 )
 from calox._model.network import (
-    MAX_REACTIONS,
-    MAX_SPECIES,
     Network,
     check_model,
+    check_size,
     check_unscheduled,
     reduce,
 )

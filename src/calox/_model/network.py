@@ -100,8 +100,6 @@ class Network(Stored):
         if initial is None or not (initial := by_name("initial", initial)):
             raise ModelError("initial must give the starting concentration of every species")
         _check_names(parameters=parameters, initial=initial, observables=observables)
-        if len(initial) > MAX_SPECIES:
-            raise ModelError(f"the model has {len(initial)} species; the limit is {MAX_SPECIES}")
         vars(self).update(parameters=_numbers(parameters), initial=_concentrations(initial))
 
         if isinstance(reactions, str | Mapping) or not isinstance(reactions, Iterable):
@@ -112,8 +110,7 @@ class Network(Stored):
         for reaction in itertools.chain.from_iterable(map(self._read, entries)):
             built.append(reaction)
             nodes += sum(1 for _ in sp.preorder_traversal(reaction.rate))
-            if max(len(built), len(entries)) > MAX_REACTIONS:
-                raise ModelError(f"the model has more reactions than the limit of {MAX_REACTIONS}")
+            check_size(len(initial), max(len(built), len(entries)))
             if nodes > MAX_MODEL_NODES:
                 raise ModelError(f"the rates together pass the limit of {MAX_MODEL_NODES} terms")
         if not built:
@@ -298,6 +295,14 @@ class Network(Stored):
         if self.schedule:
             rows.append(rf"& & \text{{{self._schedule_summary()}}}")
         return r"$$\begin{array}{lcl}" + r" \\[4pt] ".join(rows) + r"\end{array}$$"
+
+
+def check_size(species: int, reactions: int) -> None:
+    """Refuse a model that is beyond the limits."""
+    if species > MAX_SPECIES:
+        raise ModelError(f"the model has {species} species; the limit is {MAX_SPECIES}")
+    if reactions > MAX_REACTIONS:
+        raise ModelError(f"the model has more reactions than the limit of {MAX_REACTIONS}")
 
 
 def check_model(model: object) -> None:

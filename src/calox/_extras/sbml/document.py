@@ -7,7 +7,7 @@ from calox._errors import ModelError, require_extra, shortened
 from calox._extras.sbml.files import read_text
 from calox._extras.sbml.ids import label
 from calox._extras.sbml.xml_filter import filter_xml
-from calox._model import MAX_REACTIONS, MAX_SPECIES
+from calox._model import check_size
 
 # libSBML's codes for faults in the ids of metadata and units. None alters the dynamics.
 _HARMLESS = {10307, 10308, 10309, 10311}
@@ -26,12 +26,7 @@ def load(path: Path) -> Any:
             raise ModelError(f"invalid SBML at line {error.getLine()}: {message}")
     if (model := document.getModel()) is None:
         raise ModelError("the file holds no model")
-    for kind, count, limit in (
-        ("species", model.getNumSpecies(), MAX_SPECIES),
-        ("reactions", model.getNumReactions(), MAX_REACTIONS),
-    ):
-        if count > limit:
-            raise ModelError(f"the model has {count} {kind}; the limit is {limit}")
+    check_size(model.getNumSpecies(), model.getNumReactions())
     if features := _unsupported(model):
         raise ModelError("calox does not support " + "; ".join(features))
     return document
