@@ -53,18 +53,17 @@ def log_likelihood(
         The standard deviation of white measurement error, in the units of `values`.
     """
     recording, lna = Recording(times, values), linear_noise(model)
-    lna_variance(lna, species)  # which must not be zero
+    check_fluctuates(lna, species)
     deviations = recording.values - lna._mean(species)
     scale, white = 1 / check_volume(volume), check_not_negative("noise", noise) ** 2
     signal = Signal(lna, species, recording.gaps, deviations, scale, white)
     return gaussian_log_density(*innovations(signal))
 
 
-def lna_variance(lna: LinearNoise, species: str) -> Floats:
-    """That of ξ. A constant species is refused, and so is a conserved total."""
-    if not (variance := lna.correlation(0, species)) > 0:
+def check_fluctuates(lna: LinearNoise, species: str) -> None:
+    """Refuse a constant species, or a conserved total."""
+    if not lna.correlation(0, species) > 0:
         raise ModelError(f"{species} does not fluctuate in the LNA, so it has no likelihood")
-    return variance
 
 
 def gaussian_log_density(errors: Floats, variances: Floats) -> float:

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from calox._errors import Floats, ModelError, within
-from calox._extras.fitting.likelihood import Signal, innovations, lna_variance
+from calox._extras.fitting.likelihood import Signal, check_fluctuates, innovations
 from calox._extras.fitting.recording import Recording
 from calox._extras.fitting.scoring import Maximum, slopes
 from calox._lna import LinearNoise, about_fixed_point
@@ -48,7 +48,9 @@ class Problem:
         model = self.model.with_parameters(**dict(zip(self.free, values, strict=True)))
         part = drop_sinks(model)
         point = point_reached(part, _SOLVER_STEPS).states[0]
-        return about_fixed_point(model, insert_species(model, part, point, 0))
+        lna = about_fixed_point(model, insert_species(model, part, point, 0))
+        check_fluctuates(lna, self.species)  # it may have died out
+        return lna
 
     def signal(self, coordinates: Floats) -> Signal:
         """The recording, as the model at these coordinates sees it."""
@@ -90,5 +92,5 @@ class Problem:
     def _guess(self, logarithms: Floats) -> Floats:
         """Coordinates with these parameters, and the volume that gives the recording's variance."""
         lna, species, _, deviations, scale, _ = self.signal(np.r_[logarithms, 0, 0])
-        volume = scale * lna_variance(lna, species) / np.mean(deviations**2)
+        volume = scale * lna.correlation(0, species) / np.mean(deviations**2)
         return np.array([*logarithms, np.log(volume), _NOISE_SHARE])
