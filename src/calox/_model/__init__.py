@@ -15,7 +15,6 @@ from calox._model.conservation import Reduction
 from calox._model.goldbeter import goldbeter
 from calox._model.insufficient_reactants import Visits, check_reactants, required_counts
 from calox._model.kinetics import Kinetics
-from calox._model.latex import latex
 from calox._model.molecule_counts import (
     CLOCK_REACTION,
     MAX_COUNT,
@@ -30,6 +29,7 @@ from calox._model.network import (
     check_model,
     check_size,
     check_unscheduled,
+    latex,
     reduce,
 )
 from calox._model.numbered_symbols import DILUTION, Formulas, indexed, is_constant

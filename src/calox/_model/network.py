@@ -22,7 +22,6 @@ from calox._errors import (
 )
 from calox._model.conservation import Reduction, find_reduction
 from calox._model.ignored_reactants import ignored_reactants
-from calox._model.latex import latex
 from calox._model.parsing import NAME, canonical, lookup, parse_equation, parse_rate
 from calox._model.reaction import FrozenMap, MassAction, Reaction, by_name, stoichiometry
 from calox._model.schedule import Schedule, read_schedule, stages
@@ -295,6 +294,13 @@ class Network(Stored):
         if self.schedule:
             rows.append(rf"& & \text{{{self._schedule_summary()}}}")
         return r"$$\begin{array}{lcl}" + r" \\[4pt] ".join(rows) + r"\end{array}$$"
+
+
+def latex(formula: sp.Basic, species: Iterable[str]) -> str:
+    """A formula with constants before species: k Z, where SymPy would write Z k."""
+    last = {sp.Symbol(name): sp.Symbol(f"\uffff{name}") for name in species}
+    names = {stand_in: sp.latex(symbol) for symbol, stand_in in last.items()}
+    return str(sp.latex(formula.xreplace(last), symbol_names=names))
 
 
 def check_size(species: int, reactions: int) -> None:

@@ -5,8 +5,7 @@ attractors of the mean field (`limit_cycle_search`, `siphons`, `unbounded_growth
 solution fits a large one to the tails. `finite_state_projection` expands that `truncation` until
 its boundary holds next to no probability. Its states form a `markov_chain`, with a
 `limiting_distribution` (see also `metastable`) and a `spectrum`. `cost` chooses one of the
-`linear_solvers`, which runs in a `worker_thread`. `propensity_checks` looks at the rates in the
-states that were reached.
+`linear_solvers`, which runs in a `worker_thread`.
 """
 
 from calox._extras.master_equation.result import MasterEquation

@@ -1,11 +1,11 @@
-"""The public entry: solve a truncation of the master equation, and report the result."""
+"""The public entry: solve a truncation of the master equation, check it, and report the result."""
 
 from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
-from calox._errors import Ints, ModelError, check_number, check_volume, warn
+from calox._errors import Floats, Ints, ModelError, check_number, check_volume, warn
 from calox._extras.master_equation.cost import TooLarge, make_budget
 from calox._extras.master_equation.finite_state_projection import (
     Problem,
@@ -15,7 +15,6 @@ from calox._extras.master_equation.finite_state_projection import (
 )
 from calox._extras.master_equation.initial_truncation import initial_truncation
 from calox._extras.master_equation.linear_solvers import SolverFailure
-from calox._extras.master_equation.propensity_checks import check_propensities, time_in_each_state
 from calox._extras.master_equation.result import MasterEquation
 from calox._extras.master_equation.unbounded_growth import bounded_trajectory
 from calox._model import (
@@ -30,6 +29,9 @@ from calox._model import (
     sink_species,
 )
 from calox._progress import progress_bar
+
+_NEGLIGIBLE_PROBABILITY = 1e-7
+_TINY = 1e-200  # stands for a share of the time that has underflowed
 
 
 def solve_master_equation(
@@ -102,7 +104,7 @@ def solve_master_equation(
             warn(solution.truncation.warning)
         solution = converge_moments(solution)
     part = solution.problem.kinetics.model
-    check_reactants([(part, solution.chain.states, time_in_each_state(solution))], volume)
+    check_reactants([(part, solution.chain.states, _time_in_each_state(solution))], volume)
     return _result(model, part, volume, solution)
 
 
@@ -129,7 +131,7 @@ def _solve_without(whole: Problem, start: Ints, names: Collection[str]) -> Solut
         if not truncation.warning:
             raise
         solution = finite_state_projection(problem, truncation)
-    check_propensities(solution)
+    _check_propensities(solution)
     return solution
 
 
@@ -143,6 +145,34 @@ def _bounded_sinks(model: Network, solution: Solution) -> list[str]:
     firing = (kinetics.propensities(lasting.T, volume) > 0).any(axis=1)
     changes = model.stoichiometry[:, firing]
     return [name for name in sink_species(model) if not changes[model.index(name)].any()]
+
+
+def _check_propensities(solution: Solution) -> None:
+    """A reaction that cannot fire as written is an error, unless that is within the tolerance."""
+    problem, kinetics, chain = solution.problem, solution.problem.kinetics, solution.chain
+    risk = solution.distribution.occupancy * (chain.invalid_reactions >= 0)
+    if risk.sum() <= problem.tolerance:
+        return
+    reaction, counts = int(chain.invalid_reactions[risk.argmax()]), chain.states[risk.argmax()]
+    where = f"in a state that takes up {risk.max():.2g} of the time"
+    where += f", where the counts are {kinetics.describe(counts)}"
+    if not 0 <= (propensity := kinetics.propensities(counts, problem.volume)[reaction]) < np.inf:
+        raise kinetics.bad_rate(reaction, propensity / problem.volume, where)
+    raise ModelError(
+        f"reaction {kinetics.model.reactions[reaction].label} would make a count negative {where}; "
+        "its rate must be zero when there are too few molecules for it"
+    )
+
+
+def _time_in_each_state(solution: Solution) -> Floats:
+    """Roughly how long an endless run spends in each state, for the check of its reactants."""
+    probabilities, occupancy, _, is_transient = solution.distribution
+    durations = np.where(probabilities > _NEGLIGIBLE_PROBABILITY, probabilities / _TINY, 0)
+    # The transient lasts as long as it takes for one jump to lead out of it.
+    shares = np.maximum(occupancy[is_transient], _TINY)
+    exit_rates = solution.chain.jumps @ ~is_transient
+    durations[is_transient] = shares / (shares @ exit_rates[is_transient])
+    return durations
 
 
 def _result(model: Network, part: Network, volume: float, solution: Solution) -> MasterEquation:
