@@ -86,15 +86,13 @@ class Continuation:
             point_reached(self.model)  # which says why there is none
         return branches
 
-    def _new_points(self, value: float, branches: list[list[Sample]]) -> list[Sample]:
+    def _new_points(self, value: float, branches: list[list[Sample]]) -> Iterator[Sample]:
         """The fixed points at a value that lie on none of the `branches`."""
         model = self.kinetics_at(value).model
         points = all_fixed_points(model)
         if value == self.grid[0] or (value == self.grid[-1] and not points):
             with contextlib.suppress(ModelError):  # this one may lie on a continuum
-                reached = point_reached(model, _STEPS_TO_A_SEED).states[0]
-                if not is_among(reached, points):
-                    points.append(reached)
+                points.append(point_reached(model, _STEPS_TO_A_SEED).states[0])
         known = []
         for branch in branches:
             nearest = min(branch, key=lambda sample: abs(sample.value - value))
@@ -102,8 +100,10 @@ class Continuation:
                 nearest = self.sample(value, nearest.point) or nearest
             if nearest.value == value:
                 known.append(nearest.point)
-        samples = (self.sample(value, x) for x in points if not is_among(x, known))
-        return list(filter(None, samples))
+        for x in points:
+            if not is_among(x, known) and (sample := self.sample(value, x)):
+                known.append(x)
+                yield sample
 
     def _beside_bifurcations(self, branch: list[Sample]) -> set[float]:
         """Values at which to seek a branch that turns back from this one, or crosses it."""

@@ -8,7 +8,7 @@ import contextlib
 import functools
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
@@ -30,14 +30,6 @@ _MOST_RETREATS = 8
 _HUGE_SPEED, _HUGE_GROWTH = 1e150, 1e30
 _UNDERFLOW = 1e-280
 _NOISE = 1e3  # times the absolute tolerance: below it, a concentration cannot be told from zero
-
-
-class Trajectory(NamedTuple):
-    """The solver's steps, and the error that ended them, if one did."""
-
-    times: Floats
-    states: Floats
-    failure: ModelError | None
 
 
 def solve(
@@ -66,9 +58,10 @@ def steps(
     tolerance: float,
     duration: float = np.inf,
     origin: float = 0.0,
-) -> Trajectory:
+) -> tuple[Floats, Floats, ModelError | None]:
     """The first steps from `start`, up to about `most` of them or to the end of the `duration`.
 
+    Returns their times and states, and the error that ended them, if one did.
     A concentration that is below the solver's error is zero.
     """
     if np.isinf(duration):
@@ -93,7 +86,8 @@ def steps(
             table, failure = table[: k + 1], None
         times = np.append(times, np.minimum(now + table[:, 0], duration))
         states = np.vstack([states, table[:, 1:]])
-    return Trajectory(times[_is_final(times)], states[_is_final(times)], failure)
+    is_final = _is_final(times)
+    return times[is_final], states[is_final], failure
 
 
 def _is_final(times: Floats) -> Bools:
