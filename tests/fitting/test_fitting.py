@@ -73,8 +73,7 @@ def test_so_it_is_for_an_observable_beside_a_conservation_law_and_a_sink():
 
 def test_the_filter_carries_its_state_from_one_batch_to_the_next(monkeypatch):
     whole = likelihood(TRACES)
-    parts = [slice(first, first + 70) for first in range(0, TRACES.size, 70)]
-    monkeypatch.setattr(stationary, "_batches", lambda count, drift: parts[: 1 + count // 70])
+    monkeypatch.setattr(stationary, "_batches", lambda values, drift: np.array_split(values, 21))
     assert likelihood(TRACES) == pytest.approx(whole, rel=1e-12)
 
 

@@ -103,27 +103,23 @@ class LinearNoise(Result):
     def _regression(self, lags: Floats, later: Floats, earlier: Floats) -> Floats:
         """The correlation of two sums of species at lags of 0 or more: the regression theorem."""
         weights, start, batches = self._state_space(lags, later, earlier)
-        values = np.empty(len(lags))
-        for part, transitions in batches:
-            values[part] = transitions @ start @ weights
-        return values
+        return np.concatenate([transitions @ start @ weights for transitions in batches])
 
     def _state_space(
         self, lags: Floats, later: Floats, earlier: Floats
-    ) -> tuple[Floats, Floats, Iterator[tuple[slice, Floats]]]:
+    ) -> tuple[Floats, Floats, Iterator[Floats]]:
         """In balanced, independent species: the sum `later`, their covariance with `earlier`, and
         their transition matrix exp(M lag) for each lag, in batches.
         """
         drift, scale = balance(self._reduction.restrict(self.drift))
         start = (self._finite_state[1] @ earlier)[self._reduction.independent] / scale
 
-        def transitions(part: slice) -> tuple[slice, Floats]:
+        def transitions(batch: Floats) -> Floats:
             longest = _UNDERFLOW_LAG / -self.eigenvalues[0].real
-            distinct, which = np.unique(np.minimum(lags[part], longest), return_inverse=True)
-            return part, scipy.linalg.expm(distinct[:, None, None] * drift)[which]
+            distinct, which = np.unique(np.minimum(batch, longest), return_inverse=True)
+            return scipy.linalg.expm(distinct[:, None, None] * drift)[which]
 
-        weights = later @ self._reduction.link * scale
-        return weights, start, map(transitions, _batches(len(lags), drift))
+        return later @ self._reduction.link * scale, start, map(transitions, _batches(lags, drift))
 
     @property
     def _finite_state(self) -> tuple[Floats, Floats]:
@@ -151,12 +147,12 @@ class LinearNoise(Result):
         kept = self._reduction.independent
         drift, noise = self._reduction.restrict(self.drift), self.diffusion[np.ix_(kept, kept)]
         weights = (np.array(gradients) @ self._reduction.link).T
-        power = np.empty(omega.size, dtype=complex)
-        for part in _batches(omega.size, drift):
-            phi = -1j * omega.ravel()[part, None, None] * np.eye(len(kept)) - drift.T
+        powers = []
+        for batch in _batches(omega.ravel(), drift):
+            phi = -1j * batch[:, None, None] * np.eye(len(kept)) - drift.T
             responses = np.linalg.solve(phi, weights)
-            power[part] = ((responses[..., 0] @ noise) * responses[..., -1].conj()).sum(axis=1)
-        return power.reshape(omega.shape)[()]
+            powers.append(((responses[..., 0] @ noise) * responses[..., -1].conj()).sum(axis=1))
+        return np.concatenate(powers).reshape(omega.shape)[()]
 
     def peak_frequency(self, species: str) -> float:
         """The angular frequency of the spectrum's highest point; 0.0 when that is at ω = 0."""
@@ -251,7 +247,6 @@ def about_fixed_point(model: Network, point: Floats | None = None) -> LinearNois
     return LinearNoise(model, point, drift, diffusion, covariance, slowest_first, reduction)
 
 
-def _batches(count: int, drift: Floats) -> Iterator[slice]:
-    """Parts of a range, so short that a copy of M for each entry takes little memory."""
-    length = 1 + 1_000_000 // (1 + drift.size)
-    return (slice(first, first + length) for first in range(0, count, length))
+def _batches(values: Floats, drift: Floats) -> list[Floats]:
+    """Parts of an array, so short that a copy of M for each entry takes little memory."""
+    return np.array_split(values, 1 + len(values) * drift.size // 1_000_000)

@@ -77,11 +77,11 @@ def innovations(signal: Signal) -> Floats:
     gradient = lna._gradient(species)
     weights, covariance, batches = lna._state_space(gaps, gradient, gradient)
     state = np.zeros(len(weights)), np.zeros((len(weights), len(weights)))
-    errors, variances = found = np.empty((2, len(gaps)))
-    for part, transitions in batches:
-        system = transitions, weights, scale * covariance, white
-        state = _kalman_filter(*state, *system, deviations[part], errors[part], variances[part])
-    if not variances.min() > 0:
+    found = pending = np.array([deviations, np.empty_like(deviations)])
+    for transitions in batches:
+        state = _kalman_filter(*state, transitions, weights, scale * covariance, white, *pending)
+        pending = pending[:, len(transitions) :]
+    if not found[1].min() > 0:
         raise ModelError("the samples are so close in time that they need some measurement noise")
     return found
 
@@ -94,20 +94,19 @@ def _kalman_filter(
     weights: Floats,
     covariance: Floats,
     white: float,
-    samples: Floats,
     errors: Floats,
     variances: Floats,
 ) -> tuple[Floats, Floats]:
-    """Fill in `errors` and `variances`, and return the last `mean` and `explained`.
+    """Make `errors` of the samples in it, fill in `variances`, and return `mean` and `explained`.
 
     `covariance` is the stationary one of the state with the signal. The filter's own covariance is
     the stationary one less `explained`, which spares us the noise that each step adds.
     """
-    for i in range(len(samples)):
+    for i in range(len(transitions)):
         mean = transitions[i] @ mean
         explained = transitions[i] @ explained @ transitions[i].T
         unexplained = covariance - explained @ weights
-        errors[i] = samples[i] - weights @ mean
+        errors[i] -= weights @ mean
         variances[i] = weights @ unexplained + white
         for j in range(len(mean)):
             gain = unexplained[j] / variances[i]

@@ -70,11 +70,8 @@ class Problem:
 
     def is_at_edge(self, found: Maximum) -> bool:
         """Whether two standard errors, in the most destabilising direction, lose stability."""
-
-        def spectral_abscissa(coordinates: Floats) -> Floats:
-            return np.asarray(self.signal(coordinates).lna.eigenvalues[0].real)
-
-        gradient = list(slopes(spectral_abscissa, found.coordinates)) @ found.root
+        of_abscissa = slopes(lambda x: self.signal(x).lna.eigenvalues[0].real, found.coordinates)
+        gradient = list(of_abscissa) @ found.root
         step = 2 * found.root @ gradient / (np.linalg.norm(gradient) or 1.0)
         try:
             self.signal(found.coordinates + step / max(1, *np.abs(step)))  # no longer than 1
