@@ -1,6 +1,5 @@
 """SBML events as changes at fixed times. Any other event is refused."""
 
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -51,12 +50,9 @@ def _trigger_moments(event: Any, symbols: SymbolTable) -> list[Moment]:
         steps = symbols.steps.function_of(symbols.formula(trigger))
     if steps is None:
         raise ModelError("its trigger depends on more than the time")
-    transitions = itertools.pairwise([trigger.getInitialValue(), *steps.values])
-    return [
-        m
-        for m, (before, after) in zip(steps.moments, transitions, strict=True)
-        if after and not before
-    ]
+    earlier = [trigger.getInitialValue(), *steps.values]
+    transitions = zip(steps.moments, earlier, steps.values, strict=False)
+    return [moment for moment, before, after in transitions if after and not before]
 
 
 def _changes(

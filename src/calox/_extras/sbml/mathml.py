@@ -178,11 +178,11 @@ class Converter:
     def _piecewise(self, children: list[Any], scope: Scope) -> Formula:
         """Return the piece that applies, or each piece times a switch that is 1 while it does."""
         choices = self._choices(children, scope)
-        pieces = {k: self.convert(children[k], scope) for k in sorted(set(choices.values()))}
+        pieces = {k: self.convert(children[int(k)], scope) for k in sorted(set(choices.values()))}
         if len(pieces) == 1:
             return pieces.popitem()[1]
 
-        def switch(value_of: Callable[[int], float]) -> Formula:
+        def switch(value_of: Callable[[float], float]) -> Formula:
             values = {(time, False): float(value_of(k)) for time, k in choices.items()}
             return _leaf(self._steps.symbol(StepFunction(values)))
 
@@ -196,7 +196,7 @@ class Converter:
                 terms += [_product(on, term) for term in finite.terms or (finite,)]
         return _sum(terms)
 
-    def _choices(self, children: list[Any], scope: Scope) -> dict[float, int]:
+    def _choices(self, children: list[Any], scope: Scope) -> dict[float, float]:
         """Return the child that applies from each time on, which must not depend on the state."""
         conditions = []
         for child in children[1::2]:
@@ -212,7 +212,7 @@ class Converter:
         for time, child in chosen.changes().items():
             if child == len(children):
                 raise ModelError(f"no piece of its piecewise formula applies after t = {time:g}")
-        return {time: int(child) for time, child in chosen.changes().items()}
+        return chosen.changes()
 
     def _call(self, name: str, arguments: list[Formula], scope: Scope) -> Formula:
         if name not in self._functions:
