@@ -13,6 +13,7 @@ from calox._mean_field.attractor import (
     without_sinks,
 )
 from calox._mean_field.integration import solve
+from calox._mean_field.multistart import perturbed
 from calox._mean_field.shooting import subdivided
 from calox._model import Kinetics, Network, check_unscheduled
 from calox._results import Result
@@ -85,9 +86,9 @@ def _stable_cycle(model: Network, budget: int) -> LimitSet:
 def _cycle_beside(kinetics: Kinetics, unstable: LimitSet) -> LimitSet:
     """The cycle that is reached by a nudge, one way or the other, that breaks any symmetry."""
     state = unstable.states[0]
-    nudge = _NUDGE * np.random.default_rng(0).uniform(-1, 1, len(state))
-    for factors in (1 + nudge, 1 - nudge):
-        end = follow(kinetics, kinetics.reduction.with_totals(state, factors * state))
+    for size in (_NUDGE, -_NUDGE):
+        (start,) = perturbed(kinetics, state, np.array([size]))
+        end = follow(kinetics, start)
         if end.is_cycle and end.growth <= 0:
             return end
     fate = f"the mean field {_fate(kinetics, unstable)}, which is unstable"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from calox._errors import Floats, ModelError, check_number, within
+from calox._errors import Floats, ModelError, check_not_negative, check_number, within
 from calox._model.parsing import lookup
 from calox._model.reaction import FrozenMap, by_name
 
@@ -68,7 +68,7 @@ def read_schedule(model: "Network", given: Any) -> Schedule:
     schedule, earlier = {}, -math.inf
     for moment, values in _pairs(given):
         try:
-            time = check_number("a time", moment) + 0.0  # which makes minus zero plain zero
+            time = check_not_negative("a time", moment) + 0.0  # which makes minus zero plain zero
         except ModelError as error:
             raise ModelError(f"{error}; {_FORM}") from None
         _check_order(earlier, time)
@@ -94,10 +94,6 @@ def _pairs(given: Any) -> list[Any]:
 
 
 def _check_order(earlier: float, time: float) -> None:
-    if time < 0:
-        raise ModelError(
-            f"the times of a schedule must not be negative (the start is 0), but one is {time:g}"
-        )
     if time == earlier:
         raise ModelError(
             f"the time {time:g} is repeated in the schedule; give all its changes in one dict"
@@ -115,7 +111,6 @@ def _changes(model: "Network", values: object) -> dict[str, float]:
         name = lookup("parameter or species", spelt, [*model.parameters, *model.initial])
         if name in changes:
             raise ModelError(f"there are two values for {name!r}")
-        changes[name] = number = check_number(f"the value of {name!r}", value)
-        if name in model.initial and number < 0:
-            raise ModelError(f"the concentration of {name!r} must not be negative, not {number:g}")
+        check = check_not_negative if name in model.initial else check_number
+        changes[name] = check(f"the value of {name!r}", value)
     return changes

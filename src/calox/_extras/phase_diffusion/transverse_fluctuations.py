@@ -33,14 +33,14 @@ def speed_variance(kinetics: Kinetics, cycle: LinearisedCycle, rates: Floats) ->
         covariance += monodromy @ covariance @ monodromy.T
         monodromy = monodromy @ monodromy
 
-    variances = np.empty(len(cycle.propagators))
-    for step, (propagator, noise) in enumerate(_steps(cycle, changes, events)):
+    variances = []
+    for step, (propagator, noise) in enumerate(_steps(cycle, changes, events), start=1):
         covariance = propagator @ (covariance + noise) @ propagator.T
-        response, velocity = cycle.response[step + 1], cycle.velocities[step + 1]
-        slope = response @ kinetics.reduced_jacobian(cycle.states[step + 1])
+        response, velocity = cycle.response[step], cycle.velocities[step]
+        slope = response @ kinetics.reduced_jacobian(cycle.states[step])
         # The covariance is at right angles to F. Sliding it along F makes Q · x = 0.
         slope = slope - (slope @ velocity) * response
-        variances[step] = slope @ covariance @ slope
+        variances.append(slope @ covariance @ slope)
     return np.abs(variances)
 
 
