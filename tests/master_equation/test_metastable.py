@@ -6,7 +6,7 @@ from scipy import special
 
 import calox
 from calox import ModelError, ModelWarning, Network, solve_master_equation
-from calox._extras.master_equation.limit_cycle_search import stable_cycles
+from calox._extras.master_equation.initial_truncation import stable_cycles
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,6 +5,8 @@ around. It cannot show that there is no likelier one elsewhere. So the first tru
 every fixed point and stable cycle that a search finds, and reaches zero if a species can die out.
 """
 
+import contextlib
+import functools
 import itertools
 
 import numpy as np
@@ -12,17 +14,30 @@ import numpy as np
 from calox._errors import Floats, Ints
 from calox._extras.master_equation.cost import TooLarge
 from calox._extras.master_equation.finite_state_projection import Problem
-from calox._extras.master_equation.limit_cycle_search import stable_cycles
 from calox._extras.master_equation.pilot import deserves_pilot, fit_to_tails
 from calox._extras.master_equation.siphons import can_die_out, highest_sum
 from calox._extras.master_equation.truncation import Truncation
 from calox._extras.master_equation.unbounded_growth import bounded_trajectory
 from calox._lna import stationary_covariance
-from calox._mean_field import spectral_abscissa, valid_fixed_points
-from calox._model import MAX_COUNT
+from calox._mean_field import (
+    NoLimitSet,
+    all_fixed_points,
+    follow,
+    perturbed,
+    scattered_states,
+    spectral_abscissa,
+    valid_fixed_points,
+)
+from calox._model import MAX_COUNT, Kinetics, Network
 
 _SPARE_JUMPS = 4  # the room left beyond the fluctuations, in the longest jumps towards each face
 _MOST_SPECIES_WITH_DIAGONALS = 6  # their number grows as the square
+
+# The search for cycles:
+_DISTANCES = np.geomspace(4, 0.25, 6)  # of starts from a fixed point, in log concentration
+_MOST_CENTRES = 4
+_SCATTERED_STARTS = 4
+_MOST_STEPS = 6000  # from each start
 
 
 def initial_truncation(problem: Problem, start: Ints, obstacle: str = "") -> Truncation:
@@ -157,6 +172,23 @@ class _PhasePortrait:
             return None
         firings = np.rint(np.linalg.lstsq(changes, target - self.start)[0])
         return np.asarray(self.start + (changes @ firings).astype(np.int64))
+
+
+@functools.lru_cache(maxsize=8)  # a sweep over volumes asks about the same model again and again
+def stable_cycles(model: Network) -> tuple[Floats, ...]:
+    """The states along each cycle that is found; of nested ones, at least the outermost."""
+    kinetics = Kinetics(model)
+    if len(kinetics.reduction.independent) < 2:
+        return ()
+    centres = [x for x in all_fixed_points(model)[:_MOST_CENTRES] if x.all()]  # off the boundary
+    around = [perturbed(kinetics, x, _DISTANCES) for x in centres]
+    cycles = {}  # by their periods and ranges, so that each is kept once
+    for start in np.vstack([*around, scattered_states(kinetics, _SCATTERED_STARTS)]):
+        with contextlib.suppress(NoLimitSet):
+            end = follow(kinetics, start, _MOST_STEPS)
+            if end.is_cycle and end.growth < 0 and end.states.min() >= 0:
+                cycles[f"{end.times[-1]:.3g} {np.ptp(end.states):.2g}"] = end.states
+    return tuple(cycles.values())
 
 
 def _face_normals(size: int, independent: list[int]) -> Floats:
