@@ -104,14 +104,15 @@ class Network(Stored):
         if isinstance(reactions, str | Mapping) or not isinstance(reactions, Iterable):
             raise ModelError("reactions must be a list of (equation, rate) pairs")
         entries = list(itertools.islice(reactions, MAX_REACTIONS + 1))
+        check_size(len(initial), len(entries))
         built: list[Reaction] = []
         nodes = 0
         for reaction in itertools.chain.from_iterable(map(self._read, entries)):
             built.append(reaction)
             nodes += sum(1 for _ in sp.preorder_traversal(reaction.rate))
-            check_size(len(initial), max(len(built), len(entries)))
             if nodes > MAX_MODEL_NODES:
                 raise ModelError(f"the rates together pass the limit of {MAX_MODEL_NODES} terms")
+        check_size(len(initial), len(built))  # a reversible entry counts twice
         if not built:
             raise ModelError("reactions is empty: a model needs at least one reaction")
 
