@@ -122,6 +122,13 @@ def test_a_window_narrower_than_the_grid_is_found(centre, decade, sign, samples)
     assert found == pytest.approx([centre - 10**decade, centre + 10**decade])
 
 
+@given(st.floats(10, 200))
+def test_a_window_around_the_corner_of_a_rate_is_found(upper):
+    reactions = [("0 <-> X", "1", "X"), ("2 X + Y -> 3 X", "X^2*Y")]
+    model = Network([*reactions, ("X -> Y", "min(0.67*p, 6.03/p)*X")], {"p": 1}, {"X": 1, "Y": 1})
+    assert calox.hopf_points(model, "p", 1, upper) == pytest.approx([2 / 0.67, 6.03 / 2])
+
+
 @pytest.mark.parametrize(("lower", "upper"), [(1, 3), (1, 2), (2, 3)])
 def test_a_hopf_point_on_the_grid_is_found_once(lower, upper):
     assert calox.hopf_points(brusselator(), "b", lower, upper, samples=5) == pytest.approx([2])
@@ -209,6 +216,14 @@ def test_a_symmetric_start_is_nudged_onto_the_repressilators_cycle():
     assert calox.limit_cycle(model).period == pytest.approx(43.4467, abs=1e-4)
 
 
+def test_a_nudge_keeps_the_conserved_totals():
+    model = extended(brusselator(b=3), [("E <-> F", "X*E", "F")], E=1, F=1).with_initial(Y=3)
+    cycle = calox.limit_cycle(model)
+    assert cycle.period == pytest.approx(7.15692, abs=1e-5)
+    total = cycle.states[:, model.index("E")] + cycle.states[:, model.index("F")]
+    assert total == pytest.approx(2, rel=1e-9)
+
+
 def test_a_start_on_the_unstable_point_finds_the_cycle_around_it():
     cycle = calox.limit_cycle(brusselator(b=3).with_initial(Y=3))
     assert cycle.period == pytest.approx(7.15692, abs=1e-5)
@@ -219,6 +234,10 @@ def test_a_start_on_the_unstable_point_finds_the_cycle_around_it():
     [
         (switches(1).with_initial(X0=2), "X0 = 2, which is unstable.*settles at X0 = [13]"),
         (Network([("X <-> 2 X", "X", "X^2")], {}, {"X": 0}), "unstable.*only if there is some X"),
+        (
+            Network([("X <-> 2 X", "X", "X^2"), ("Y ->", "X*Y")], {}, {"X": 0, "Y": 0}),
+            r"only if there is some X\.",
+        ),
     ],
 )
 def test_an_unstable_point_with_no_cycle_is_called_unstable(model, words):

@@ -21,6 +21,7 @@ from calox._model import Kinetics, Network, drop_sinks, reduce
 _CELLS_PER_SEARCH = 16  # new branches are sought at so many cells' distance, and at both ends
 _MOST_FURTHER_SEARCHES = 100  # beside bifurcations
 _LARGEST_CHANGE = 0.3  # of each concentration in a step; a larger one may be to another branch
+_SAFETY = 4  # times the error of a predicted real part, which at a corner understates the excursion
 _MOST_ATTEMPTS = 400  # in one cell
 _STEPS_TO_A_SEED = 5000  # of the trajectory, before Newton's method takes over
 
@@ -140,12 +141,12 @@ class Continuation:
 
 
 def _is_smooth(before: Sample, after: Sample, expected_change: Floats) -> bool:
-    """Whether no real eigenvalue passed zero, and no pair can have crossed the axis and returned.
+    """Whether no real eigenvalue passed zero, and no pair is likely to have crossed and returned.
 
-    To return, a real part would have to miss its prediction by more than its distance from zero.
+    A real part that turns back misses its prediction by much of its distance from the axis.
     """
     error = np.abs(after.real_parts - before.real_parts - expected_change)
-    is_doubtful = error > np.maximum(np.abs(before.real_parts), np.abs(after.real_parts))
+    is_doubtful = _SAFETY * error > np.minimum(np.abs(before.real_parts), np.abs(after.real_parts))
     return before.parity == after.parity and not after.eigenvalues.imag[is_doubtful].any()
 
 

@@ -15,6 +15,7 @@ from calox._mean_field.attractor import (
 from calox._mean_field.integration import solve
 from calox._mean_field.multistart import perturbed
 from calox._mean_field.shooting import subdivided
+from calox._mean_field.stability import is_invaded
 from calox._model import Kinetics, Network, check_unscheduled
 from calox._results import Result
 
@@ -92,7 +93,9 @@ def _cycle_beside(kinetics: Kinetics, unstable: LimitSet) -> LimitSet:
         if end.is_cycle and end.growth <= 0:
             return end
     fate = f"the mean field {_fate(kinetics, unstable)}, which is unstable"
-    if end.growth > 0 and (absent := np.array(kinetics.model.species)[state == 0]).size:
+    species = kinetics.model.species
+    seeds = zip(species, np.eye(len(species)), strict=True)
+    if absent := [name for name, seed in seeds if is_invaded(kinetics, state, seed)]:
         raise ModelError(
             f"no limit cycle is reached: {fate} and does not attract, but is left only if there "
             f"is some {' or '.join(absent)}. Put some in the initial state"
