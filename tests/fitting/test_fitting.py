@@ -262,6 +262,15 @@ def test_parameters_that_enter_only_together_or_not_at_all_are_named():
     assert result.volume_stderr == pytest.approx(reference.volume_stderr, rel=0.02)
 
 
+def test_a_gain_cannot_be_had_from_values_whose_baseline_was_subtracted():
+    centred = TRACE - TRACE.mean() + 1e-5
+    result, messages = fit_and_warnings(
+        CALCIUM, TIMES, TRACE - TRACE.mean() + 1e-5, "Z", [], "gain"
+    )
+    assert result.volume_stderr == np.inf
+    assert "are infinite: the volume" in messages
+
+
 def test_a_volume_at_which_the_lna_fails_is_reported():
     _, messages = fit_and_warnings(CALCIUM, TIMES, gaussian_calcium(1, 1, volume=2e4), "Z")
     assert f"below the {calox.validity(CALCIUM, 'Z').five_percent_volume:.2g}" in messages

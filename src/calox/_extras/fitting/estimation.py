@@ -73,7 +73,7 @@ def fit(
         The parameters to fit. Each keeps its sign, so none may start at 0.
     calibration : {"absolute", "gain", "none"}
         The values are concentrations; or those times an unknown factor; or those with an unknown
-        offset too, which leaves V unknown. The factor or the offset is set by the values' mean.
+        offset too, which leaves V unknown.
 
     Warns
     -----
@@ -96,8 +96,8 @@ def fit(
     signal = problem.signal(found.coordinates)
     lna = signal.lna
     relative_errors = np.linalg.norm(found.root, axis=1)
-    *errors, volume_error, _ = np.where(relative_errors > 1, np.inf, relative_errors).tolist()
-    volume = math.nan if calibration == "none" else math.exp(found.coordinates[-2])
+    *errors, volume_error, _, _ = np.where(relative_errors > 1, np.inf, relative_errors).tolist()
+    volume = math.nan if calibration == "none" else math.exp(found.coordinates[-3])
     fitted = Fit(
         lna.model,
         {

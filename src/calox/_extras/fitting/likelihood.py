@@ -97,8 +97,9 @@ def _kalman_filter(
     errors: Floats,
     variances: Floats,
 ) -> tuple[Floats, Floats]:
-    """Make `errors` of the samples in it, fill in `variances`, and return `mean` and `explained`.
+    """Overwrite the samples in `errors` with their errors of prediction, and fill in `variances`.
 
+    It stops after the last of the `transitions`, and returns `mean` and `explained` from there.
     `covariance` is the stationary one of the state with the signal. The filter's own covariance is
     the stationary one less `explained`, which spares us the noise that each step adds.
     """

@@ -20,8 +20,8 @@ _NOISE_SHARE = 0.1  # of the variance, at the start of a search
 
 
 class Problem:
-    """The coordinates are the logarithm of each parameter over its start, that of V, and the share
-    of measurement noise in the recording's variance.
+    """The coordinates are the logarithm of each parameter over its start, that of V, a shift of the
+    recording's level in standard deviations, and the share of measurement noise in its variance.
     """
 
     def __init__(
@@ -54,12 +54,12 @@ class Problem:
 
     def signal(self, coordinates: Floats) -> Signal:
         """The recording, as the model at these coordinates sees it."""
-        *logarithms, log_volume, noise_share = coordinates
+        *logarithms, log_volume, shift, noise_share = coordinates
         lna, values = self.lna(*logarithms), self.recording.values
         mean = lna._mean(self.species)
         if self.calibration == "gain" and not mean:
             raise ModelError(f"{self.species} has the mean 0, which fixes no gain; use 'none'")
-        level = mean if self.calibration == "absolute" else values.mean()
+        level = mean if self.calibration == "absolute" else values.mean() + shift * values.std()
         gain = level / mean if self.calibration == "gain" else 1.0
         scale, white = gain**2 / np.exp(log_volume), noise_share * values.var()
         return Signal(lna, self.species, self.recording.gaps, values - level, scale, white)
@@ -88,6 +88,6 @@ class Problem:
 
     def _guess(self, logarithms: Floats) -> Floats:
         """Coordinates with these parameters, and the volume that gives the recording's variance."""
-        lna, species, _, deviations, scale, _ = self.signal(np.r_[logarithms, 0, 0])
+        lna, species, _, deviations, scale, _ = self.signal(np.r_[logarithms, 0, 0, 0])
         volume = scale * lna.correlation(0, species) / np.mean(deviations**2)
-        return np.array([*logarithms, np.log(volume), _NOISE_SHARE])
+        return np.array([*logarithms, np.log(volume), 0, _NOISE_SHARE])
