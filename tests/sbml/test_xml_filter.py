@@ -77,6 +77,7 @@ def test_every_float_survives_any_split_into_mantissa_and_exponent(tmp_path_fact
         ('<cn type="rational">1<sep/>0</cn>', "divides by zero"),
         ('<cn type="e-notation">1<sep/>2.5</cn>', "whole"),
         ('<cn type="e-notation">1<sep/>3000000000</cn>', "range"),
+        ('<cn type="e-notation">2<sep/>1e5000</cn>', "range"),
         ('<cn type="complex-cartesian">1<sep/>2</cn>', "complex-cartesian"),
     ],
 )
@@ -100,6 +101,13 @@ def test_a_malformed_attribute_is_refused_with_its_place(tmp_path, old, new, pla
     message = f"line {line_of(file, old)}, in {place}: cannot read {name}'{value}'"
     with pytest.raises(calox.ModelError, match=message):
         read_edited(file, (old, new))
+
+
+def test_a_number_is_checked_whatever_prefix_stands_for_mathml(tmp_path):
+    prefixed = '<m:cn xmlns:m="http://www.w3.org/1998/Math/MathML">{}</m:cn>'
+    assert number(tmp_path, prefixed.format("2.5")) == 2.5
+    with pytest.raises(calox.ModelError, match="decimal point"):
+        number(tmp_path, prefixed.format("2,5"))
 
 
 def with_layout(level, required):

@@ -47,7 +47,9 @@ def read_cn(parts: list[str], attributes: Mapping[str, str]) -> float:
             raise ModelError("it divides by zero")
         value /= second[0]
     elif second:
-        value *= _exact(f"1e{second[0]}")
+        if abs(second[0]) > _LARGEST_EXPONENT:
+            raise ModelError(_OUT_OF_RANGE)
+        value *= Fraction(10) ** int(second[0])
     if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
         raise ModelError(_OUT_OF_RANGE)
     return float(value)

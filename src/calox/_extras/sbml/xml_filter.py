@@ -97,7 +97,9 @@ class _Filter:
     def _attributes(self, element: _Element) -> Iterator[str]:
         """Check and yield all but those of a layout, and those that say how a number is written."""
         for name, text in element.attributes.items():
-            namespace = text if name.startswith("xmlns") else _resolve(name, element.scope)[0]
+            # The default namespace holds for elements alone.
+            own = _resolve(name, element.scope)[0] if ":" in name else ""
+            namespace = text if name.startswith("xmlns") else own
             if name in NUMERIC_ATTRIBUTES and element.namespace == self.open[0].namespace:
                 with within(self._cannot_read(f"{name}={text[:60]!r}")):
                     check_attribute(name, text)
@@ -153,5 +155,5 @@ def _check_root(root: _Element) -> None:
         namespace, name = _resolve(attribute, root.scope)
         required = name == "required" and value.strip() in ("true", "1")
         if required and not _LAYOUT_OR_RENDER.fullmatch(namespace):
-            package = re.sub(r".*/([^/]+)/version\d+$", r"\1", namespace)
+            package = re.sub(r".*/([^/]+)/version\d+$", r"\1", namespace or attribute)
             raise ModelError(f"calox does not support the required package {package!r}")
