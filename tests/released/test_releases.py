@@ -1,6 +1,7 @@
 """Programs and files made with each release keep working. `store.py` made what is tested here."""
 
 import copy
+import dataclasses
 import functools
 import io
 import json
@@ -193,6 +194,14 @@ class UsersNetwork(calox.Network):
 def test_a_subclass_of_the_users_is_copied_as_itself():
     model = UsersNetwork([("X ->", "X")], initial={"X": 1})
     assert type(copy.deepcopy(model)) is UsersNetwork
+
+
+def test_a_user_may_add_a_field_to_a_result():
+    @dataclasses.dataclass(frozen=True)
+    class Labelled(calox.Validity):
+        label: str
+
+    assert Labelled("Z", 2e4, 0.0, "mine").error(2e4) == pytest.approx(0.05)
 
 
 def test_classes_that_were_stored_by_themselves_are_todays():

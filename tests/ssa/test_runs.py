@@ -168,6 +168,9 @@ def test_initial_counts_are_rounded_with_a_warning_only_when_it_matters():
         assert calox.simulate(birth_death(start=0.70079), [0], 1000).counts.item() == 701
 
 
+ONE_STRONG_PULSE = {time: {"birth": 1e9 if time == 41 else time % 2} for time in range(100)}
+
+
 @pytest.mark.parametrize(
     ("model", "volume", "runs", "method"),
     [
@@ -184,6 +187,7 @@ def test_initial_counts_are_rounded_with_a_warning_only_when_it_matters():
         (star(20), 1, 1, "direct"),
         (birth_death().with_schedule({1: {"birth": 1e9}}), 1, 1, "leap"),
         (birth_death().with_schedule({1: {"X": 1e9}}), 1, 1, "leap"),
+        (birth_death().with_schedule(ONE_STRONG_PULSE), 1, 1, "leap"),
     ],
 )
 def test_auto_picks_the_method_that_pays(model, volume, runs, method):

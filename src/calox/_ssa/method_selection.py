@@ -21,7 +21,7 @@ _EVENT = 25  # of a single run of a small model
 
 _LEAP_COST = 1.3  # of one random variate of a leap, in such events
 _FEW_REACTIONS = 20  # for which the sparse method never pays
-_MOST_STAGES = 12  # of more, an even sample is examined
+_STAGES = 4  # that are examined beside the first
 
 
 def choose_method(stages: list[Stage], volume: float, runs: int) -> str:
@@ -33,8 +33,10 @@ def choose_method(stages: list[Stage], volume: float, runs: int) -> str:
         cost, stepwise = _cheapest_event(model, side_by_side)
         speedup = max(1.0, _EVENT / cost)
     channels = len(np.unique(model.stoichiometry, axis=1).T)
-    stride = 1 + 2 * (len(stages) // _MOST_STAGES)  # odd, so that it meets both on and off
-    models = (stage.model.with_initial(**stage.resets) for stage in stages[::stride])
+    # A schedule's lowest and highest values, however brief, and some in between.
+    ordered = sorted(stages, key=lambda s: sum([*s.model.parameters.values(), *s.resets.values()]))
+    chosen = [ordered[k] for k in np.linspace(0, len(stages) - 1, _STAGES, dtype=int)]
+    models = [model, *(stage.model.with_initial(**stage.resets) for stage in chosen)]
     events = max(map(_events_per_leap, models)) * np.sqrt(volume)
     return "leap" if events > _LEAP_COST * (2 + channels) * speedup else stepwise
 

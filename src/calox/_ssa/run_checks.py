@@ -1,10 +1,12 @@
-"""The two errors that can end a simulation: an invalid event, and an explosion.
+"""What can go wrong in a run: an invalid event, an explosion, and too few reactants.
 
 An event is invalid if a propensity is negative or not finite, or if it takes a count below 0.
 
 A population explodes if it would pass the largest count before the end. Simulating up to that count
 would take hours. So each time that a large count has grown tenfold, the mean field is integrated
 onward from the run's state.
+
+Finished runs give the states of low count that they went through, for the check of their reactants.
 """
 
 import itertools
@@ -13,15 +15,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from calox._errors import Bools, Floats, ModelError
+from calox._errors import Bools, Floats, Ints, ModelError
 from calox._mean_field import steps
-from calox._model import MAX_COUNT, VOLUME_MEANS, Kinetics, Stage
+from calox._model import (
+    MAX_COUNT,
+    VOLUME_MEANS,
+    Kinetics,
+    Network,
+    Stage,
+    Visits,
+    align_times,
+    required_counts,
+)
 from calox._ssa.compiled.memory_layout import COUNTS, PREVIOUS_TIME, RUN, STAGE, STRIDE, TIME
 from calox._ssa.run_blocks import Block, Job
+from calox._ssa.runs import Runs
 from calox._ssa.stopping import is_stopped
 
 _MANY = 1e5  # from here on the mean field says where a species is heading
 _STEPS_AHEAD = 5000  # of the mean field, in one stage
+_MOST_STAGES, _MOST_STATES = 16, 2048  # of more, an even sample is taken
 
 
 class RunCheck:
@@ -106,3 +119,55 @@ def _mean_field(ahead: list[Stage], x: Floats, now: float, end: float) -> Iterat
             if times[-1] < duration:
                 return
             x = states[-1]
+
+
+def visited_states(stages: list[Stage], start: Ints, runs: Runs) -> Iterator[Visits]:
+    """For each stage and species, the states with too few of it for some reaction."""
+    required = required_counts(runs.model).max(axis=0)
+    if not required.any():
+        return
+    times = align_times(runs.model, runs.times)
+    end = min(times[-1], runs.stopped.max())
+    stages = [s for s in stages if s.begin < end and (not s.begin or times[s.outputs(times)].size)]
+    stride = 1 + len(stages) // _MOST_STAGES
+    for stage in stages[::stride]:
+        outputs = stage.outputs(times)
+        recorded = runs.counts[:, outputs].reshape(-1, len(start))
+        if runs.stopped.min() < np.inf:
+            recorded = recorded[(times[outputs] < runs.stopped[:, None]).ravel()]
+        if stage.begin and not len(recorded):
+            continue
+        first = recorded[0] if stage.begin else start
+        recorded = recorded if len(recorded) else start[None]
+        duration = stride * (min(stage.end, end) - stage.begin)
+        for species in np.flatnonzero(required).tolist():
+            if recorded[:, species].min(initial=first[species]) < required[species]:
+                yield _low_states(
+                    stage.model, runs.volume, first, recorded, duration, species, required[species]
+                )
+
+
+def _low_states(
+    model: Network,
+    volume: float,
+    first: Ints,
+    recorded: Ints,
+    duration: float,
+    species: int,
+    required: float,
+) -> Visits:
+    """The states in which a species is below `required`, whether recorded or passed through."""
+    counts, changes = recorded[:, species], model.stoichiometry[species].astype(int)
+    low = np.flatnonzero(counts < required)
+    stride = 1 + len(low) // _MOST_STATES
+    seen = recorded[low[::stride]]
+    held = np.full(len(seen), duration * stride / len(recorded))
+
+    # Between records, the count went through the values in between, and waited once at each.
+    least, most = counts.min(initial=first[species]), counts.max(initial=first[species])
+    between = np.arange(least, min(required, most), np.gcd.reduce(changes) or 1)[1:_MOST_STATES]
+    passed = np.tile(seen[0] if len(seen) else first, (1 + len(between), 1))
+    passed[0], passed[1:, species] = first, between
+    leaving = np.nansum(Kinetics(model).propensities(passed.T, volume)[changes != 0], axis=0)
+    waits = 1 / np.maximum(leaving, 1 / duration)
+    return model, np.vstack([seen, passed]), np.r_[held, waits]

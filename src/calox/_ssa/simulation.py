@@ -32,11 +32,10 @@ from calox._model import (
 )
 from calox._ssa.code_generation import generate_code
 from calox._ssa.compiled.memory_layout import Plan
-from calox._ssa.low_count_states import visited_states
 from calox._ssa.method_selection import choose_method
 from calox._ssa.parallel import run_all
 from calox._ssa.run_blocks import Job
-from calox._ssa.run_checks import RunCheck
+from calox._ssa.run_checks import RunCheck, visited_states
 from calox._ssa.runs import Runs
 from calox._ssa.stopping import is_stopped, stopping_limits
 
@@ -109,7 +108,7 @@ def simulate(
     workers = None if workers is None else check_integer("workers", workers, 1)
     method = lookup("method", method, _METHODS)
     if executor is not None:
-        check_type("executor", executor, Executor, "with Dask, pass client.get_executor()")
+        check_type("executor", executor, Executor, "see concurrent.futures, or Dask's get_executor")
     require_events(model)
     limits = stopping_limits(until, model, volume)
     outputs = align_times(model, times)
