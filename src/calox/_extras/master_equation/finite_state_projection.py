@@ -19,8 +19,7 @@ from calox._extras.master_equation.limiting_distribution import (
     LimitingDistribution,
     limiting_distribution,
 )
-from calox._extras.master_equation.markov_chain import MarkovChain, build_chain
-from calox._extras.master_equation.truncation import Truncation
+from calox._extras.master_equation.truncation import MarkovChain, Truncation, build_chain
 from calox._extras.master_equation.unbounded_growth import bounded_trajectory
 from calox._model import Kinetics
 

@@ -149,18 +149,20 @@ def _bounded_sinks(model: Network, solution: Solution) -> list[str]:
 
 def _check_propensities(solution: Solution) -> None:
     """A reaction that cannot fire as written is an error, unless that is within the tolerance."""
-    problem, kinetics, chain = solution.problem, solution.problem.kinetics, solution.chain
+    problem, chain = solution.problem, solution.chain
+    kinetics, volume = problem.kinetics, problem.volume
     risk = solution.distribution.occupancy * (chain.invalid_reactions >= 0)
     if risk.sum() <= problem.tolerance:
         return
     reaction, counts = int(chain.invalid_reactions[risk.argmax()]), chain.states[risk.argmax()]
     where = f"in a state that takes up {risk.max():.2g} of the time"
-    where += f", where the counts are {kinetics.describe(counts)}"
-    if not 0 <= (propensity := kinetics.propensities(counts, problem.volume)[reaction]) < np.inf:
-        raise kinetics.bad_rate(reaction, propensity / problem.volume, where)
+    if not 0 <= (rate := kinetics.propensities(counts, volume)[reaction] / volume) < np.inf:
+        where += f", where {kinetics.describe(counts / volume)}"
+        raise kinetics.bad_rate(reaction, rate, where)
     raise ModelError(
-        f"reaction {kinetics.model.reactions[reaction].label} would make a count negative {where}; "
-        "its rate must be zero when there are too few molecules for it"
+        f"reaction {kinetics.model.reactions[reaction].label} would make a count negative {where}, "
+        f"where the counts are {kinetics.describe(counts)}; its rate must be zero when there are "
+        "too few molecules for it"
     )
 
 
