@@ -264,9 +264,7 @@ def test_parameters_that_enter_only_together_or_not_at_all_are_named():
 
 def test_a_gain_cannot_be_had_from_values_whose_baseline_was_subtracted():
     centred = TRACE - TRACE.mean() + 1e-5
-    result, messages = fit_and_warnings(
-        CALCIUM, TIMES, TRACE - TRACE.mean() + 1e-5, "Z", [], "gain"
-    )
+    result, messages = fit_and_warnings(CALCIUM, TIMES, centred, "Z", [], "gain")
     assert result.volume_stderr == np.inf
     assert "are infinite: the volume" in messages
 
