@@ -103,7 +103,8 @@ def follow(kinetics: Kinetics, start: Floats, budget: int = MOST_STEPS) -> Limit
             if has_stopped and len(epochs) > _FEWEST_EPOCHS:
                 break
         elif allowed > 5 * _FIRST_STEPS and elapsed > _UNRESOLVED * fastest_time(kinetics, state):
-            if _is_at_rest(kinetics, states, extent, is_long=times[-1] > elapsed / 100):
+            root = newton(kinetics, state)  # the solver has stalled, but the state may be at rest
+            if root is not None and np.allclose(root, state, rtol=_TRACE, atol=0):
                 epochs += [state] * _FEWEST_EPOCHS  # so no tail is left to sum
             break
         else:
@@ -118,14 +119,6 @@ def follow(kinetics: Kinetics, start: Floats, budget: int = MOST_STEPS) -> Limit
     )
     error.centres, error.elapsed = centres, np.inf if failure else elapsed
     raise error
-
-
-def _is_at_rest(kinetics: Kinetics, states: Floats, extent: Floats, is_long: bool) -> bool:
-    """Whether a stretch stays put. A short one may do so because the solver has stalled."""
-    if is_long:
-        return bool((np.ptp(states, axis=0) <= _TRACE / 100 * extent).all())
-    point = newton(kinetics, states[-1])
-    return point is not None and np.allclose(point, states[-1], rtol=_TRACE, atol=0)
 
 
 def _without_traces(states: Floats, extent: Floats) -> Floats:
