@@ -40,11 +40,7 @@ class Sample:
     point: Floats
     eigenvalues: Complexes  # with the largest real part first
     real_parts: Floats  # with zero for rounding error
-
-    @property
-    def parity(self) -> int:
-        """That of the number of unstable directions. It changes where two branches cross."""
-        return int(np.count_nonzero(self.real_parts > 0)) % 2
+    parity: int  # of the number of unstable directions; it changes where two branches cross
 
 
 class Continuation:
@@ -69,7 +65,8 @@ class Continuation:
         if point is None:
             return None
         values = eigenvalues(kinetics, point)
-        return Sample(value, point, values, real_parts(values))
+        parts = real_parts(values)
+        return Sample(value, point, values, parts, len(parts[parts > 0]) % 2)
 
     def branches(self) -> list[list[Sample]]:
         """Each branch in order of the parameter, up to the ends of the grid or to its own."""
@@ -131,7 +128,7 @@ class Continuation:
                     tangent = (found.point - last.point) / length
                     trend = (found.real_parts - last.real_parts) / length
                     yield (last := found)
-                    step = 2 * min(step, self.cell)
+                    step = 4 * min(step, self.cell)
                 else:
                     step = abs(length) / 2
                 if last.value == target or step < _SHORTEST_STEP * self.cell:

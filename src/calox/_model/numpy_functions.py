@@ -55,7 +55,7 @@ class NumpyFunctions:
         self._model = model
         self._formulas, self._values = indexed([model], formulas)
         self._written = in_working_unit(model, self._formulas, self._values)
-        self.for_floats = functools.cache(self._for_floats)
+        self._at_one_state: dict[int, tuple[Function, _Compiled]] = {}
 
     def __call__(self, x: Floats, order: int) -> Floats:
         """From states (species, ...) to derivatives (formulas, species, ..., species, ...)."""
@@ -71,15 +71,17 @@ class NumpyFunctions:
                 pass
         return self.on_arrays(x, order)
 
-    def _for_floats(self, order: int) -> tuple[Function, _Compiled]:
+    def for_floats(self, order: int) -> tuple[Function, _Compiled]:
         """A function from a list to the entries that are not zero. It may raise `FLOAT_ERRORS`."""
-        compiled, unit = self._compiled(self._written, order), self._written.unit
-        function = functools.partial(compiled.for_floats, 0.0, self._written.values[0].tolist())
+        if order not in self._at_one_state:
+            compiled, unit = self._compiled(self._written, order), self._written.unit
+            function = functools.partial(compiled.for_floats, 0.0, self._written.values[0].tolist())
 
-        def rescaled(x: list[float]) -> list[float]:
-            return [unit ** (1 - order) * y for y in function([value / unit for value in x])]
+            def rescaled(x: list[float]) -> list[float]:
+                return [unit ** (1 - order) * y for y in function([value / unit for value in x])]
 
-        return function if unit == 1 else rescaled, compiled
+            self._at_one_state[order] = function if unit == 1 else rescaled, compiled
+        return self._at_one_state[order]
 
     @np.errstate(all="ignore")
     def on_arrays(self, x: Floats, order: int, volume: float = math.inf) -> Floats:
@@ -117,7 +119,8 @@ def _compile(
 ) -> _Compiled:
     x, p = sp.symbols(f"x:{species}"), sp.symbols(f"p:{parameters}")
     position = {symbol: index for index, symbol in enumerate(x)}
-    terms: dict[tuple[int, ...], sp.Expr] = {(j,): formula for j, formula in enumerate(formulas)}
+    # With floats for coefficients, by which Python multiplies faster than by integers.
+    terms: dict[tuple[int, ...], sp.Expr] = {(j,): f.evalf(17) for j, f in enumerate(formulas)}
     for _ in range(order):
         terms = {
             (*key, i): _differentiate(term, x[i])
