@@ -123,11 +123,6 @@ def check_array(what: str, values: ArrayLike, may_be_missing: bool = False) -> F
     return array
 
 
-def check_frequencies(omega: ArrayLike) -> Floats:
-    """Angular frequencies as a finite float array of the same shape."""
-    return check_array("omega", omega)
-
-
 def check_times(times: ArrayLike) -> Floats:
     """Output times as a sorted, non-negative, one-dimensional array."""
     grid = check_array("times", times)

@@ -17,7 +17,7 @@ import calox
 from calox._errors import (
     Floats,
     ModelError,
-    check_frequencies,
+    check_array,
     check_integer,
     check_times,
     check_type,
@@ -76,27 +76,26 @@ _POINTS: dict[str, Any] = {
 def use_style() -> None:
     """Size figures for a 700 px column, on a white ground that also suits a dark page."""
     cycle = ("lna", "simulation", "finite_size", "approximation", "coupled", "master_equation")
-    mpl.style.use("default")  # black on white, whatever an editor's dark theme has set
-    mpl.style.use(
-        {
-            "figure.figsize": (7.0, 3.8),
-            "figure.dpi": 100,
-            "figure.constrained_layout.use": True,
-            "savefig.facecolor": "white",
-            "font.size": 11,
-            "axes.prop_cycle": cycler(color=[COLORS[kind] for kind in cycle]),
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "axes.titlesize": 11,
-            "axes.titlelocation": "left",
-            "lines.linewidth": 1.8,
-            "lines.markersize": 3.5,
-            "legend.frameon": False,
-            "legend.fontsize": 10,
-            "xtick.labelsize": 10,
-            "ytick.labelsize": 10,
-        }
-    )
+    settings = {
+        "figure.figsize": (7.0, 3.8),
+        "figure.dpi": 100,
+        "figure.constrained_layout.use": True,
+        "savefig.facecolor": "white",
+        "font.size": 11,
+        "axes.prop_cycle": cycler(color=[COLORS[kind] for kind in cycle]),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlesize": 11,
+        "axes.titlelocation": "left",
+        "lines.linewidth": 1.8,
+        "lines.markersize": 3.5,
+        "legend.frameon": False,
+        "legend.fontsize": 10,
+        "xtick.labelsize": 10,
+        "ytick.labelsize": 10,
+    }
+    # The default first: black on white, whatever an editor's dark theme has set.
+    mpl.style.use(["default", settings])
     if "inline" in mpl.get_backend():  # a notebook: draw at twice the density of its pixels
         require_extra("matplotlib_inline.backend_inline", "lab").set_matplotlib_formats("retina")
 
@@ -165,7 +164,9 @@ def spectrum(
     if isinstance(result, SpectrumEstimate):
         if species is not None and not (isinstance(species, str) and species == result.species):
             raise ModelError(f"this is the spectrum of {result.species!r}, not of {species!r}")
-        shown = _within(result.omega, result.omega if omega is None else check_frequencies(omega))
+        shown = _within(
+            result.omega, result.omega if omega is None else check_array("omega", omega)
+        )
         ax = _axes(ax, *_SPECTRUM_LABELS)
         points = result.omega[shown], result.power[shown], result.stderr[shown]
         ax.errorbar(*points, **_merged({"label": "simulation", **_POINTS}, style))

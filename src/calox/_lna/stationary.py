@@ -11,7 +11,6 @@ from calox._errors import (
     Floats,
     ModelError,
     check_array,
-    check_frequencies,
     shortened,
     warn,
 )
@@ -72,7 +71,7 @@ class LinearNoise(Result):
 
         It is two-sided: the variance of ξ is :math:`\int P\, d\omega / 2\pi` over all ω.
         """
-        return self._power(check_frequencies(omega), self._gradient(species))
+        return self._power(check_array("omega", omega), self._gradient(species))
 
     def cross_spectrum(self, omega: ArrayLike, species: str, other: str) -> Complexes:
         r"""The entry (`species`, `other`) of the matrix in eq. 23.
@@ -81,7 +80,7 @@ class LinearNoise(Result):
         `species` repeats what `other` did a time d earlier, its phase is +ωd.
         """
         gradients = self._gradient(species), self._gradient(other)
-        return self._cross_power(check_frequencies(omega), *gradients)
+        return self._cross_power(check_array("omega", omega), *gradients)
 
     def correlation(self, lags: ArrayLike, species: str, other: str | None = None) -> Floats:
         r"""The covariance of one species with another, or with itself, `lags` earlier.

@@ -92,9 +92,10 @@ class Kinetics:
 
     def describe(self, x: Iterable[float]) -> str:
         """A state in words, for a message."""
-        named = [pair for pair in zip(self.model.species, x, strict=True) if not np.isnan(pair[1])]
         return ", ".join(
-            f"{name} = {value:.{15 if value % 1 == 0 else 6}g}" for name, value in named
+            f"{name} = {value:.{15 if value % 1 == 0 else 6}g}"
+            for name, value in zip(self.model.species, x, strict=True)
+            if not np.isnan(value)
         )
 
     def bad_rate(self, reaction: int, value: float, where: str, kind: str = "rate") -> ModelError:

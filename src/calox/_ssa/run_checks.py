@@ -140,10 +140,10 @@ def visited_states(stages: list[Stage], start: Ints, runs: Runs) -> Iterator[Vis
         first = recorded[0] if stage.begin else start
         recorded = recorded if len(recorded) else start[None]
         duration = stride * (min(stage.end, end) - stage.begin)
-        for species in np.flatnonzero(required).tolist():
-            if recorded[:, species].min(initial=first[species]) < required[species]:
+        for species, needed in enumerate(required):
+            if needed and recorded[:, species].min(initial=first[species]) < needed:
                 yield _low_states(
-                    stage.model, runs.volume, first, recorded, duration, species, required[species]
+                    stage.model, runs.volume, first, recorded, duration, species, needed
                 )
 
 

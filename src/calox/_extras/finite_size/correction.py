@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from calox._errors import Floats, check_frequencies, check_volume, warn
+from calox._errors import Floats, check_array, check_volume, warn
 from calox._extras.finite_size.moment_hierarchy import Hierarchy, Signal, check_expandable, expand
 from calox._extras.finite_size.validity import (
     CORRECTABLE_ERROR,
@@ -78,7 +78,7 @@ class FiniteSize(Result):
 
     def spectrum_correction(self, omega: ArrayLike, species: str) -> Floats:
         r"""The coefficient :math:`P_1(\omega)` of 1/V in the spectrum."""
-        omega, signal = check_frequencies(omega), Signal(self.lna, self._hierarchy, species)
+        omega, signal = check_array("omega", omega), Signal(self.lna, self._hierarchy, species)
         return signal.spectrum_shift(omega.ravel()).reshape(omega.shape)[()]
 
 

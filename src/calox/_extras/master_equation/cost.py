@@ -142,8 +142,8 @@ class Budget:
     def refusal(self, size: Size, needed: float, seconds: float, remark: str) -> TooLarge:
         """The error that gives the size, the alternatives, and the way to insist."""
         states = f"{size.states:,.0f}" if size.states < 1e12 else f"{size.states:.2g}"
-        message = f"the master equation needs about {states} states and {needed / 1e9:.3g} GB of "
-        message += "memory"
+        message = f"the master equation needs about {states} states"
+        message += f" and {needed / 1e9:.3g} GB of memory"
         ways = []
         if needed > self.memory:
             message += f", and the limit is {self.memory / 1e9:.3g} GB"

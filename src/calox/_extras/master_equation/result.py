@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from calox._errors import Floats, Ints, ModelError, check_frequencies
+from calox._errors import Floats, Ints, ModelError, check_array
 from calox._extras.master_equation.cost import Size, make_budget
 from calox._extras.master_equation.spectrum import chain_spectrum
 from calox._model import Kinetics, Network, drop_sinks, no_stationary_value
@@ -78,7 +78,7 @@ class MasterEquation(Result):
         runs can end in different states, the variance between those is a δ(ω) and is left out.
         `allow_slow` and `progress` are as in `solve_master_equation`.
         """
-        omega = check_frequencies(omega)
+        omega = check_array("omega", omega)
         signal = self.states[:, self._index(species)].astype(float)
         kept = np.isfinite(self.mean)
         part = drop_sinks(self.model, np.array(self.model.species)[~kept].tolist())

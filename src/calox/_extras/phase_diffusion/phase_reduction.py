@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from calox._errors import Floats, ModelError, check_frequencies, check_volume, warn
+from calox._errors import Floats, ModelError, check_array, check_volume, warn
 from calox._extras.phase_diffusion.phase_response import linearise
 from calox._extras.phase_diffusion.transverse_fluctuations import speed_variance
 from calox._lna import DEVIATIONS
@@ -69,7 +69,7 @@ class PhaseDiffusion(Result):
         between them, fluctuations across the cycle matter as much. Noise also moves each
         line by an amount of order 1/V, like its width, and that is left out.
         """
-        omega, weights = check_frequencies(omega), self._harmonics(species)
+        omega, weights = check_array("omega", omega), self._harmonics(species)
         if not weights.any():
             warn(
                 f"{species} is constant on the cycle, so it has no lines, and this spectrum is 0. "
