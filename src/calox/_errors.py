@@ -117,7 +117,7 @@ def check_array(what: str, values: ArrayLike, may_be_missing: bool = False) -> F
             values = np.ma.array(plain, dtype=float).filled(np.nan)
         array = np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
-        raise ModelError(f"{what} must be an array of real numbers") from None
+        raise ModelError(f"{what} must be an array of real numbers, with no ragged rows") from None
     if np.isinf(array).any() or (np.isnan(array).any() and not may_be_missing):
         raise ModelError(f"{what} must all be finite")
     return array

@@ -100,6 +100,7 @@ def test_cells_are_independent_in_every_form_that_they_come_in():
         ({"times": pd.to_timedelta(TIMES, "s")}, "times must be an array of real numbers"),
         ({"values": TRACE[1:]}, r"shape \(499,\), and times \(500,\)"),
         ({"values": TRACES.T}, r"shape \(500, 3\).*an array \(cells, times\)"),
+        ({"values": [TRACE, TRACE[1:]]}, "no ragged rows"),
         ({"values": [TRACE, np.ones(500)]}, "trace 1 is constant"),
         ({"values": np.full(500, np.nan)}, "no sample"),
         ({"values": np.where(TIMES < 0.3, TRACE, np.nan)}, "8 samples is too short"),

@@ -34,8 +34,8 @@ def maximise(predict: Predictor, start: Floats) -> Maximum:
     """Climb from `start`, in coordinates of which a change by 1 is large, and is the longest step.
 
     Each step solves Fisher's matrix against the gradient, as a problem of least squares. It is
-    halved until it leads uphill, and so never ends where `predict` refuses. The last
-    coordinate is a variance, and is kept from falling below 0.
+    halved until it leads uphill, and so never ends where `predict` refuses. The last coordinate is
+    a variance, and is kept from falling below 0.
     """
     point, (errors, variances) = start, predict(start)
     height, identity = gaussian_log_density(errors, variances), np.eye(len(start))

@@ -60,7 +60,7 @@ def krylov_method(steps: float) -> Method:
 
 
 def factorise(matrix: Any, ordering: Any = "MMD_AT_PLUS_A") -> Any:
-    """A function that solves ``matrix @ x = b``, by sparse LU with minimum-degree ordering."""
+    """A function that solves ``matrix @ x = b`` by sparse LU. MMD is minimum-degree ordering."""
     stop_if_abandoned()
     # A generator is diagonally dominant, so it needs no pivoting and keeps a sparse ordering.
     # Relaxed supernodes would pad the factors with zeros, on a long thin lattice without limit.
