@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 HAS := .venv/.has
+BUILT := _build/html/.built
+SITE_SOURCES := book src _config.yml _toc.yml $(HAS)-book
 # A file stays with one worker, since the cells of a notebook share a kernel. tests/conftest.py
 # puts the long files first, and xdist must keep that order.
 PYTEST := $(BIN)/python -m pytest --numprocesses=auto --dist=loadfile --no-loadscope-reorder
@@ -10,7 +12,9 @@ PYTEST := $(BIN)/python -m pytest --numprocesses=auto --dist=loadfile --no-loads
 .NOTPARALLEL:
 
 book: $(HAS)-book
+	@rm -f $(BUILT)
 	$(BIN)/jupyter-book build . --warningiserror --keep-going
+	@touch $(BUILT)
 
 # Only this target needs TeX. The next `make book` copies _build/latex/calox.pdf into the site.
 pdf: $(HAS)-book
@@ -21,7 +25,9 @@ install: $(HAS)-book $(HAS)-test $(HAS)-lint $(HAS)-lab
 check: lint $(HAS)-test
 	$(PYTEST) tests -m "not slow" --ignore=tests/book --ignore=tests/outside $(ARGS)
 
-test: $(HAS)-test book
+# The book is built again unless its last build succeeded and is newer than every source.
+test: $(HAS)-test $(HAS)-book
+	@test -e $(BUILT) && test -z "$$(find $(SITE_SOURCES) -newer $(BUILT))" || $(MAKE) book
 	$(PYTEST) $(ARGS)
 
 test-install: $(HAS)-test
