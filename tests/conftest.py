@@ -1,3 +1,4 @@
+import gc
 import os
 
 from hypothesis import HealthCheck, settings
@@ -17,6 +18,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("calox")
+
+
+def pytest_configure():
+    gc.set_threshold(50_000)  # the default, 700, makes importing the tests a third slower
 
 
 def pytest_xdist_auto_num_workers(config):

@@ -24,6 +24,9 @@ CHAPTER_MEMORY = 10**9  # what a chapter may need; the colophon shows what each 
 CELL_TIMEOUT = 1800  # seconds
 # BLAS threads gain these chapters nothing, and spin while they wait.
 KERNEL_ENVIRONMENT = {"CALOX_PROGRESS": "0", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# At Python's default, 700, the garbage collector takes over a second of each kernel's imports.
+GC_THRESHOLD = 50_000
+KERNEL_ARGUMENTS = [f"--IPKernelApp.exec_lines=__import__('gc').set_threshold({GC_THRESHOLD})"]
 
 PRINT_VALUE = (
     "(lambda v: print(v._repr_latex_() if hasattr(v, '_repr_latex_') else v, end=''))(({}))"
@@ -116,6 +119,7 @@ async def running_kernel() -> AsyncIterator[NotebookClient]:
             ip=os.path.join(folder, ".kernel"),
         )
         client = NotebookClient(new_notebook(), km=manager, timeout=CELL_TIMEOUT)
+        client.extra_arguments.extend(KERNEL_ARGUMENTS)
         environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
         try:
             await client.async_start_new_kernel(cwd=folder, env=environment | KERNEL_ENVIRONMENT)
