@@ -1,6 +1,7 @@
 """Each part of the package imports only from the rows above its own, and nothing in a circle."""
 
 import ast
+import functools
 import graphlib
 import inspect
 import re
@@ -64,11 +65,9 @@ def file_that_holds(name):
     return None
 
 
-def imports(sources):
-    return {
-        module: set(filter(None, map(file_that_holds, imported_names(module, source))))
-        for module, source in sources.items()
-    }
+@functools.cache
+def imports(module, source):
+    return set(filter(None, map(file_that_holds, imported_names(module, source))))
 
 
 def within_part(module):
@@ -81,7 +80,7 @@ def part_of(module):
 
 
 def faults(sources):
-    graph = imports(sources)
+    graph = {module: imports(module, source) for module, source in sources.items()}
     for module, targets in graph.items():
         for target in targets:
             if part_of(target) == part_of(module):

@@ -4,6 +4,7 @@ Those imports take four times as long as a small build. Each process imports cal
 extension afresh, so a test can give it copies of its own.
 """
 
+import gc
 import multiprocessing
 import os
 import sys
@@ -14,10 +15,15 @@ CONTEXT.set_forkserver_preload(
         "jupyter_book.cli.main",
         "jupyter_book.sphinx",
         "jupytext",
+        "matplotlib.font_manager",
         "myst_nb.sphinx_ext",
         "sphinx.builders.html",
         "sphinx.builders.latex",
+        "sphinx.domains.c",
+        "sphinx.domains.cpp",
+        "sphinx.transforms.post_transforms.code",
         "sphinx_book_theme",
+        "sphinx_design.extension",
         "sphinxcontrib.bibtex",
         "sympy",
     ]
@@ -44,6 +50,7 @@ def output(folder):
 
 def main(code, folder, environment):
     assert {"calox", "companion"}.isdisjoint(sys.modules)
+    gc.freeze()  # or the garbage collector would visit, and so copy, all that was inherited
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
