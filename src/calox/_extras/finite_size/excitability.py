@@ -16,7 +16,7 @@ from calox._model import Kinetics
 
 _ESCAPE = 3.0  # times the starting distance; a smoothly curved orbit can go twice as far
 _RETURNED, _STRANDED = 0.99, 1.05  # clear of the solver's error on either side of the ellipse
-_MOST_STEPS = 300
+_STEP_BUDGETS = 30, 300  # most trajectories are decided within the first, and need no second run
 _MOST_STARTS = 6  # on one ellipse
 _GRID_SIZES = 12  # ellipses, each √2 times the size of the last
 _FINER = 2 ** (np.arange(-15, 1) / 32)  # the sizes up to one of those, which are bisected
@@ -68,10 +68,12 @@ class _Ellipses:
         return any(self._escapes(start, size) for start in starts.T[candidates][fastest])
 
     def _escapes(self, start: Floats, size: float) -> bool:
-        _, states, failure = steps(self.kinetics, start, _MOST_STEPS, 1e-5)
-        for distance in np.linalg.norm((states - self.centre) @ self.coordinates.T, axis=1) / size:
-            if not _RETURNED < distance < _ESCAPE:
-                return bool(distance > _STRANDED)
+        for budget in _STEP_BUDGETS:
+            _, states, failure = steps(self.kinetics, start, budget, 1e-5)
+            offsets = (states - self.centre) @ self.coordinates.T
+            for distance in np.linalg.norm(offsets, axis=1) / size:
+                if not _RETURNED < distance < _ESCAPE:
+                    return bool(distance > _STRANDED)
         return bool(failure or distance > _STRANDED)
 
 
