@@ -73,7 +73,7 @@ def test_so_it_is_for_an_observable_beside_a_conservation_law_and_a_sink():
 
 def test_the_filter_carries_its_state_from_one_batch_to_the_next(monkeypatch):
     whole = likelihood(TRACES)
-    monkeypatch.setattr(stationary, "_batches", lambda values, drift: np.array_split(values, 21))
+    monkeypatch.setattr(stationary, "batched", lambda values, matrix: np.array_split(values, 21))
     assert likelihood(TRACES) == pytest.approx(whole, rel=1e-12)
 
 
@@ -273,6 +273,17 @@ def test_a_gain_cannot_be_had_from_values_whose_baseline_was_subtracted():
 def test_a_volume_at_which_the_lna_fails_is_reported():
     _, messages = fit_and_warnings(CALCIUM, TIMES, gaussian_calcium(1, 1, volume=2e4), "Z")
     assert f"below the {calox.validity(CALCIUM, 'Z').five_percent_volume:.2g}" in messages
+
+
+@pytest.mark.parametrize("factor", [0.8, 1.3])
+def test_a_threshold_is_reported_only_if_it_is_within_reach_at_the_fitted_volume(factor):
+    """V is fitted to 6%, so each bound is 3.5 errors away or more: a false alarm once in 1000."""
+    model = calox.goldbeter(beta=0.2)
+    rule = calox.validity(model, "Z")
+    traces = gaussian_traces(model, TIMES, factor * rule.threshold_volume, cells=20, seed=1)
+    result, messages = fit_and_warnings(model, TIMES, traces, "Z")
+    assert rule.error(result.volume) < 0.05  # so only the threshold can be the cause
+    assert (f"below the {rule.threshold_volume:.2g}" in messages) == (factor < 1)
 
 
 def test_a_model_too_large_for_that_rule_is_fitted_and_says_so():

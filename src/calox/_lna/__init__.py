@@ -10,6 +10,7 @@ from calox._lna.stationary import (
     DEVIATIONS,
     LinearNoise,
     about_fixed_point,
+    batched,
     linear_noise,
 )
 from calox._lna.time_dependent import LinearNoisePath, linear_noise_path

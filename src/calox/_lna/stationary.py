@@ -118,7 +118,7 @@ class LinearNoise(Result):
             distinct, which = np.unique(np.minimum(batch, longest), return_inverse=True)
             return scipy.linalg.expm(distinct[:, None, None] * drift)[which]
 
-        return later @ self._reduction.link * scale, start, map(transitions, _batches(lags, drift))
+        return later @ self._reduction.link * scale, start, map(transitions, batched(lags, drift))
 
     @property
     def _finite_state(self) -> tuple[Floats, Floats]:
@@ -147,7 +147,7 @@ class LinearNoise(Result):
         drift, noise = self._reduction.restrict(self.drift), self.diffusion[np.ix_(kept, kept)]
         weights = (np.array(gradients) @ self._reduction.link).T
         powers = []
-        for batch in _batches(omega.ravel(), drift):
+        for batch in batched(omega.ravel(), drift):
             phi = -1j * batch[:, None, None] * np.eye(len(kept)) - drift.T
             responses = np.linalg.solve(phi, weights)
             powers.append(((responses[..., 0] @ noise) * responses[..., -1].conj()).sum(axis=1))
@@ -246,6 +246,6 @@ def about_fixed_point(model: Network, point: Floats | None = None) -> LinearNois
     return LinearNoise(model, point, drift, diffusion, covariance, slowest_first, reduction)
 
 
-def _batches(values: Floats, drift: Floats) -> list[Floats]:
-    """Parts of an array, so short that a copy of M for each entry takes little memory."""
-    return np.array_split(values, 1 + len(values) * drift.size // 1_000_000)
+def batched(values: Floats, matrix: Floats | Complexes) -> list[Floats]:
+    """Parts of an array, so short that a copy of `matrix` for each entry takes little memory."""
+    return np.array_split(values, 1 + len(values) * matrix.size // 1_000_000)

@@ -5,4 +5,4 @@ when to trust the LNA, from that correction and from the threshold that `excitab
 """
 
 from calox._extras.finite_size.correction import FiniteSize, finite_size
-from calox._extras.finite_size.validity import Validity, validity
+from calox._extras.finite_size.validity import Validity, validity, validity_above

@@ -8,7 +8,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from calox._errors import Floats, check_array, check_volume, warn
-from calox._extras.finite_size.moment_hierarchy import Hierarchy, Signal, check_expandable, expand
+from calox._extras.finite_size.moment_hierarchy import Hierarchy, Signal, expand
 from calox._extras.finite_size.validity import (
     CORRECTABLE_ERROR,
     moment_error,
@@ -113,7 +113,6 @@ def finite_size(model: Network, volume: float) -> FiniteSize:
         If the fixed point is not stable, a rate is not smooth there, or the model is too large.
     """
     volume = check_volume(volume)
-    check_expandable(model)
     lna = linear_noise(model)
     hierarchy = expand(lna)
     shifts = hierarchy.moment_shifts()

@@ -12,8 +12,8 @@ import numpy as np
 import scipy
 
 from calox._errors import Complexes, Floats, ModelError
-from calox._lna import LinearNoise, balance, solve_sylvester
-from calox._model import Kinetics, Network, check_unscheduled, observable_series, taylor
+from calox._lna import LinearNoise, balance, batched, solve_sylvester
+from calox._model import Kinetics, observable_series, taylor
 from calox._results import Result
 
 MAX_SPECIES = 60
@@ -45,7 +45,7 @@ class Signal:
         point, covariance = lna._finite_state
         value, gradient, hessian, third_derivative = observable_series(lna.model, name, point, 3)
         # What a change of its mean is measured against.
-        self.size = max(abs(float(value)), float(np.abs(gradient) @ point))
+        self.size = float(max(abs(value), np.abs(gradient) @ point))
         self.moments, basis = moments, moments.basis
         self.gradient, self.hessian = gradient @ basis, basis.T @ hessian @ basis
         contracted = np.tensordot(third_derivative, covariance)
@@ -71,8 +71,7 @@ class Signal:
 
     def spectrum_shift(self, omega: Floats) -> Floats:
         """The coefficient of 1/V in the spectrum, at a flat array of frequencies."""
-        batches = np.array_split(omega, 1 + omega.size * self.hessian.size // 10**6)
-        return np.concatenate([self._shift_in_batch(batch) for batch in batches])
+        return np.concatenate([self._shift_in_batch(part) for part in batched(omega, self.hessian)])
 
     def _shift_in_batch(self, omega: Floats) -> Floats:
         """Solve the Laplace transformed equations of ⟨ξ(t) signal(0)⟩ and ⟨ξ(t) ξ(t) signal(0)⟩."""
@@ -92,18 +91,13 @@ class Signal:
         return (shift + np.tensordot(self.hessian, quadratic) / 2).real
 
 
-def check_expandable(model: Network) -> None:
-    """Refuse a model with a schedule, or whose third moments would not fit in memory."""
-    check_unscheduled(model)
-    if len(model.species) > MAX_SPECIES:
-        raise ModelError(
-            f"the 1/V term takes at most {MAX_SPECIES} species, and the model has "
-            f"{len(model.species)}. linear_noise and simulate have room for it"
-        )
-
-
 def expand(lna: LinearNoise) -> Hierarchy:
-    """Solve for the stationary moments."""
+    """Solve for the stationary moments, if the third ones fit in memory."""
+    if (size := len(lna.model.species)) > MAX_SPECIES:
+        raise ModelError(
+            f"the 1/V term takes at most {MAX_SPECIES} species, and the model has {size}. "
+            "linear_noise and simulate have room for it"
+        )
     reduction, (point, fluctuations) = lna._reduction, lna._finite_state
     balanced, scale = balance(reduction.restrict(lna.drift))
     drift, unitary = scipy.linalg.schur(balanced, output="complex")

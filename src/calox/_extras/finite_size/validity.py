@@ -7,7 +7,7 @@ import numpy as np
 
 from calox._errors import Floats, check_volume
 from calox._extras.finite_size.excitability import excitability_threshold
-from calox._extras.finite_size.moment_hierarchy import Hierarchy, Signal, check_expandable, expand
+from calox._extras.finite_size.moment_hierarchy import Hierarchy, Signal, expand
 from calox._lna import DEVIATIONS, LinearNoise, about_fixed_point
 from calox._model import Network, lookup
 from calox._results import Result
@@ -69,12 +69,15 @@ def validity(model: Network, species: str) -> Validity:
     ModelError
         For a model that `finite_size` refuses.
     """
-    check_expandable(model)
-    name = lookup("species", species, [*model.species, *model.observables])
-    lna = about_fixed_point(model)
+    return validity_above(about_fixed_point(model), species, 0)
+
+
+def validity_above(lna: LinearNoise, species: str, volume: float) -> Validity:
+    """`validity`, without the slow search for a threshold that is out of reach at `volume`."""
+    name = lookup("species", species, [*lna.model.species, *lna.model.observables])
     unit_error = species_error(lna, expand(lna), name)
     smallest = unit_error / _LARGEST_SEARCHED_ERROR or 1 / (lna._finite_state[0].max() or 1.0)
-    return Validity(name, unit_error / LNA_ERROR, threshold_volume(lna, smallest))
+    return Validity(name, unit_error / LNA_ERROR, threshold_volume(lna, max(smallest, volume)))
 
 
 def threshold_volume(lna: LinearNoise, smallest: float) -> float:
@@ -105,7 +108,7 @@ def _frequency_bands(lna: LinearNoise) -> tuple[Floats, list[float]]:
     upper_edges: list[float] = []
     for edge in np.sort(_BAND * np.abs(lna.eigenvalues))[::-1]:
         if not upper_edges or edge < upper_edges[-1] / 1.5:
-            upper_edges.append(float(edge))
+            upper_edges.append(edge)
     parts = [np.zeros(1), *(np.linspace(0, edge, 121) for edge in upper_edges)]
     offsets = np.sinh(np.linspace(-4, 4, 41))  # in half-widths of a peak, closest at its centre
     for mode in lna.eigenvalues[lna.eigenvalues.imag > -10 * lna.eigenvalues.real]:

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calox._errors import Floats, ModelError, warn
-from calox._extras.finite_size import validity
+from calox._extras.finite_size import validity_above
 from calox._extras.fitting.diagnostics import FALSE_ALARM, autocorrelation, spectra, whiteness
 from calox._extras.fitting.likelihood import gaussian_log_density
 from calox._extras.fitting.problem import Problem
 from calox._extras.fitting.recording import Recording
 from calox._extras.fitting.scoring import maximise
-from calox._lna import linear_noise
+from calox._lna import LinearNoise, linear_noise
 from calox._model import Network
 from calox._results import Result
 
@@ -94,7 +94,7 @@ def fit(
         found = max(found, other, key=lambda maximum: maximum.log_likelihood)
 
     signal = problem.signal(found.coordinates)
-    lna = signal.lna
+    lna = linear_noise(signal.lna.model)  # warns of another stable point
     relative_errors = np.linalg.norm(found.root, axis=1)
     *errors, volume_error, _, _ = np.where(relative_errors > 1, np.inf, relative_errors).tolist()
     volume = math.nan if calibration == "none" else math.exp(found.coordinates[-3])
@@ -138,15 +138,14 @@ def fit(
         )
     if not found.converged:
         warn("the search did not converge; try other starting values, or fewer free parameters")
-    linear_noise(lna.model)  # warns of another stable point
     if calibration != "none":
-        _warn_if_too_small(lna.model, species, volume)
+        _warn_if_too_small(lna, species, volume)
     return fitted
 
 
-def _warn_if_too_small(model: Network, species: str, volume: float) -> None:
+def _warn_if_too_small(lna: LinearNoise, species: str, volume: float) -> None:
     try:
-        rule = validity(model, species)
+        rule = validity_above(lna, species, volume)
     except ModelError as error:
         warn(f"whether the LNA holds at the fitted volume could not be checked: {error}")
         return
