@@ -11,10 +11,11 @@ PYTEST := $(BIN)/python -m pytest --numprocesses=auto --dist=loadfile --no-loads
 .PHONY: book pdf install check test test-install lint format notebooks figure lab bench lock clean
 .NOTPARALLEL:
 
+# The stamp keeps the time at which the build began, so that an edit during it is newer.
 book: $(HAS)-book
-	@rm -f $(BUILT)
+	@rm -f $(BUILT) && mkdir -p _build && touch _build/.begun
 	$(BIN)/jupyter-book build . --warningiserror --keep-going
-	@touch $(BUILT)
+	@mv _build/.begun $(BUILT)
 
 # Only this target needs TeX. The next `make book` copies _build/latex/calox.pdf into the site.
 pdf: $(HAS)-book

@@ -58,6 +58,12 @@ def test_so_does_a_deletion(project):
     assert make(project, "test") == ["built", "tested"]
 
 
+def test_so_does_an_edit_that_is_made_during_the_build(project):
+    with (project / ".venv/bin/jupyter-book").open("a") as stand_in:
+        stand_in.write("sleep 0.05; touch _toc.yml\n")
+    assert make(project, "book", "test") == ["built", "built", "tested"]
+
+
 def test_a_build_that_failed_is_tried_again_and_not_tested(project):
     make(project, "book")
     (project / "broken").touch()
