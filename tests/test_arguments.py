@@ -55,6 +55,7 @@ def good_calls(folder):
         (MODEL.index, ["X"]),
         (lambda value: MODEL.with_parameters(a=value), [1]),
         (lambda value: MODEL.with_initial(X=value), [1]),
+        (MODEL.with_rate_factor, ["speed", 2]),
         (MODEL.with_schedule, [{1: {"a": 2}}]),
         (lambda time, changes: MODEL.with_schedule([(time, changes)]), [1, {"a": 2}]),
         (lambda value: MODEL.with_schedule({1: {"X": value}}), [1]),

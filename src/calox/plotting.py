@@ -183,30 +183,73 @@ def spectrum(
     return _with_legend(ax)
 
 
-def fit(result: calox.Fit, *, axes: Iterable[Axes] | None = None) -> tuple[Axes, Axes]:
-    """Plot a recording's spectrum on the fitted one, and the autocorrelation of the residuals.
+def fit(
+    result: calox.Fit, *, axes: Iterable[Axes] | None = None, cell: int = 0
+) -> tuple[Axes, Axes]:
+    """Plot a fit against its recording: the spectra, the residuals' autocorrelation, and the trace.
 
     Both spectra are of the values as they were given, with the same measurement noise, aliasing and
-    smoothing. White residuals stay within the grey band at 95% of the lags.
+    smoothing. White residuals stay within the grey band at 95% of the lags. Over the trace lies
+    each sample's prediction from those before it, in a band that should hold 95% of them.
+
+    Parameters
+    ----------
+    axes : two or three Axes, optional
+        For the spectra, the autocorrelation and the trace, which is left out if there are two.
+        The first two are returned. A fit that was stored without its trace has only those.
+    cell : int
+        The position, among the traces that were fitted, of the one to draw.
     """
     check_type("result", result, calox.Fit)
+    has_trace = bool(result._labels)
+    cell = check_integer("cell", cell, 0, max(len(result._labels) - 1, 0))
     if axes is None:
-        _, axes = plt.subplots(1, 2, layout="constrained")
-    try:
-        left, right = axes
-    except (TypeError, ValueError):
-        raise ModelError("axes must be a pair, such as plt.subplots(1, 2) returns") from None
-    omega, measured, fitted, error = result._spectra
-    _axes(left, *_SPECTRUM_LABELS).plot(omega, fitted, color=COLORS["lna"], label="fitted LNA")
-    left.errorbar(omega, measured, error, label="recording", **_POINTS)
+        mosaic, height = ("CC;AB", 5.4) if has_trace else ("AB", 3.8)
+        _, lettered = plt.subplot_mosaic(mosaic, figsize=(7, height), layout="constrained")
+        axes = [lettered[letter] for letter in sorted(lettered)]
+    panels = list(axes) if isinstance(axes, Iterable) else []
+    if len(panels) not in (2, 3):
+        raise ModelError("axes must be a pair or a triple, such as plt.subplots(1, 2) returns")
+    _draw_fitted_spectrum(result, panels[0])
+    _draw_autocorrelation(result, panels[1])
+    if len(panels) == 3 and has_trace:
+        _draw_predictions(result, cell, panels[2])
+    return panels[0], panels[1]
 
+
+def _draw_fitted_spectrum(result: calox.Fit, ax: Axes) -> None:
+    # A stored fit may hold an estimate with negative side lobes.
+    omega, measured, fitted, error = np.maximum(result._spectra, 0)
+    _axes(ax, *_SPECTRUM_LABELS).plot(omega, fitted, color=COLORS["lna"], label="fitted LNA")
+    down_and_up = [np.minimum(error, measured), error]
+    ax.errorbar(omega, measured, down_and_up, label="recording", **_POINTS)
+    ax.set_ylim(bottom=0, auto=None)
+    _with_legend(ax)
+
+
+def _draw_autocorrelation(result: calox.Fit, ax: Axes) -> None:
     correlations = result._autocorrelation
     samples = np.count_nonzero(np.isfinite(result.residuals))
     bound = _BAND_DEVIATIONS / samples**0.5
-    _axes(right, "lag (samples)", "autocorrelation of the residuals")
-    right.axhspan(-bound, bound, color=COLORS["guide"], alpha=0.25, linewidth=0)
-    right.bar(np.arange(len(correlations)) + 1, correlations, color=COLORS["simulation"])
-    return _with_legend(left), right
+    _axes(ax, "lag (samples)", "residual autocorrelation")
+    ax.axhspan(-bound, bound, color=COLORS["guide"], alpha=0.25, linewidth=0)
+    ax.bar(np.arange(len(correlations)) + 1, correlations, color=COLORS["simulation"])
+
+
+def _draw_predictions(result: calox.Fit, cell: int, ax: Axes) -> None:
+    # Cells that were recorded at different times leave gaps in each other's rows.
+    is_seen = ~np.isnan(result._traces[0, cell])
+    times, (values, predicted, deviations) = (
+        result._times[is_seen],
+        result._traces[:, cell, is_seen],
+    )
+    lower, upper = (predicted + sign * _BAND_DEVIATIONS * deviations for sign in (-1, 1))
+    _axes(ax, "time", "value")
+    ax.fill_between(times, lower, upper, color=COLORS["lna"], alpha=0.2, linewidth=0)
+    ax.plot(times, predicted, color=COLORS["lna"], linewidth=1, label="prediction")
+    ax.plot(times, values, "o", color=COLORS["simulation"], markersize=2.5, label="recording")
+    ax.set_title(result._labels[cell], loc="left", parse_math=False)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
 
 def _paths(

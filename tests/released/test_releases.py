@@ -169,6 +169,15 @@ def test_a_stored_fit_is_displayed_and_plotted(release):
     spectra, correlations = plotting.fit(fit, axes=Figure().subplots(1, 2))
     assert spectra.lines
     assert correlations.patches
+    assert len(plotting.fit(fit, axes=Figure().subplots(3))) == 2
+
+
+def test_a_fit_of_version_3_has_nan_for_what_it_lacks():
+    fit = stored("version-3")["fit"]
+    assert (fit.covariance.shape, fit.predicted.shape) == ((1, 1), fit.residuals.shape)
+    for lacking in (fit.gain, fit.offset, fit.covariance, fit.predicted, fit.p_value):
+        assert np.isnan(lacking).all()
+    assert np.array_equal(pickle.loads(pickle.dumps(fit)).residuals, fit.residuals)
 
 
 @every_release

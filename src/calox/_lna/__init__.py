@@ -12,6 +12,7 @@ from calox._lna.stationary import (
     LinearNoise,
     about_fixed_point,
     about_point_reached,
+    leads_to_its_point,
     linear_noise,
     linearisation_of,
 )

@@ -14,6 +14,8 @@ from calox._lna.lyapunov import stationary_covariance
 from calox._mean_field import (
     eigenvalues,
     fixed_point,
+    is_among,
+    newton,
     other_stable_points,
     point_reached,
     real_parts,
@@ -243,16 +245,38 @@ def about_fixed_point(model: Network) -> LinearNoise:
     return _about(set_aside(model), fixed_point(model))
 
 
-def about_point_reached(model: Network, most_steps: int) -> LinearNoise:
+def about_point_reached(
+    model: Network, most_steps: int, guess: Floats | None = None
+) -> LinearNoise:
     """`about_fixed_point` for a search through many models: it is quick, and gives no warning.
 
-    The mean field is followed for `most_steps`, and then Newton's method takes over.
+    The mean field is followed for `most_steps`, and then Newton's method takes over. That is ten
+    times as quick from a `guess`, such as the fixed point of a similar model. The point that it
+    finds so need not be the one that the initial state leads to.
     """
     check_unscheduled(model)
     require_events(model)
     parts = set_aside(model)
-    point = point_reached(parts.rest, most_steps).states[0]
+    kinetics = Kinetics(parts.rest)
+    point = None if guess is None else newton(kinetics, parts.narrow(guess, 0))
+    if point is None or _may_part_two_basins(kinetics, point):
+        point = point_reached(parts.rest, most_steps).states[0]
     return _about(parts, parts.widen(point, 0))
+
+
+def _may_part_two_basins(kinetics: Kinetics, point: Floats) -> bool:
+    """A saddle has an odd number of growing modes. A Hopf bifurcation makes an even number."""
+    return bool(np.count_nonzero(real_parts(eigenvalues(kinetics, point)) >= 0) % 2)
+
+
+def leads_to_its_point(lna: LinearNoise) -> bool:
+    """Whether the model's initial state leads to this LNA's fixed point, and not to another."""
+    parts = set_aside(lna.model)
+    try:
+        reached = point_reached(parts.rest)
+    except ModelError:
+        return False
+    return not reached.doubt and is_among(parts.narrow(lna.fixed_point, 0), [reached.states[0]])
 
 
 def _about(parts: WithoutSinks, whole_point: Floats) -> LinearNoise:

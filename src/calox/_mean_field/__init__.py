@@ -19,7 +19,8 @@ from calox._mean_field.hopf import hopf_points
 from calox._mean_field.integration import solve, steps
 from calox._mean_field.limit_cycle import POINTS_PER_STEP, LimitCycle, limit_cycle
 from calox._mean_field.limit_set import NoLimitSet
-from calox._mean_field.multistart_search import all_fixed_points
+from calox._mean_field.multistart_search import all_fixed_points, is_among
+from calox._mean_field.newton import newton
 from calox._mean_field.stability import eigenvalues, real_parts, spectral_abscissa
 from calox._mean_field.starts import perturbed, scattered_states
 from calox._mean_field.time_course import integrate, through_stages

@@ -156,6 +156,38 @@ class Network(Stored):
         changed = {lookup("species", name, self.initial): v for name, v in values.items()}
         return self._with(initial=_concentrations({**self.initial, **changed}))
 
+    def with_rate_factor(self, name: str, value: float) -> "Network":
+        """A copy of the model in which every rate is multiplied by a new parameter.
+
+        That changes its time scale, but not its fixed points or the size of its noise. Mass action
+        stays mass action. The times of a schedule stay as they are.
+
+        Parameters
+        ----------
+        name, value
+            Those of the new parameter. A value of 1/40 makes the model 40 times slower.
+
+        Examples
+        --------
+        >>> goldbeter().with_rate_factor("speed", 1 / 40).reactions[2].rate
+        Z*k*speed
+        """
+        check_type("the name of a rate factor", name, str)
+        _check_names(
+            parameters=self.parameters,
+            initial=self.initial,
+            observables=self.observables,
+            with_rate_factor=[name],
+        )
+        number = check_number(f"parameter {name!r}", value)
+        if number <= 0:
+            raise ModelError(f"the rate factor {name!r} must be positive, not {number:g}")
+        factor = sp.Symbol(name)
+        return self._with(
+            reactions=tuple(replace(old, rate=factor * old.rate) for old in self.reactions),
+            parameters=FrozenMap({**self.parameters, name: number}),
+        )
+
     def with_schedule(
         self, schedule: Schedule | Iterable[tuple[float, Mapping[str, float]]]
     ) -> "Network":

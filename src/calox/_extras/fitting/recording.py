@@ -1,56 +1,112 @@
-"""Measured traces, checked and joined into one series."""
+"""The samples of all cells, joined into one series."""
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from calox._arguments import check_array
-from calox._arrays import Floats
-from calox._errors import ModelError
+from calox._arguments import check_not_negative
+from calox._arrays import Floats, Ints
+from calox._errors import ModelError, shortened
+from calox._extras.fitting.table import Table
 
-_FEWEST_SAMPLES = 20
+_FEWEST_SAMPLES = 20  # in all cells together
+_LONGEST_CHANCE_PLATEAU = 9  # so few whole-numbered samples can be equal by chance
+_ROUNDING = 1e-6  # by which an exposure may exceed the gap that it is meant to fill
+_MOST_CELLS, _MOST_RANGES = 4, 5  # in a message
 
 
 class Recording:
     """The samples that are not missing, one cell after another.
 
-    `gaps` holds the time since the sample before. It is infinite where a cell `starts`, which makes
-    the cells independent.
+    Each has a value, a time, and a column of the `table`. `gaps` holds the time since the sample
+    before. It is infinite where a cell `starts`, which makes the cells independent.
     """
 
-    def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
-        times, given = check_array("times", times), check_array("values", values, True)
-        self._by_row = hasattr(values, "columns")  # a DataFrame has a row for each time
-        self._traces = given.T if self._by_row else given
-        if times.ndim != 1 or given.ndim > 2 or self._traces.shape[-1:] != times.shape:
-            raise ModelError(
-                f"values has the shape {given.shape}, and times {times.shape}. Give one value for "
-                "each time: as a trace, an array (cells, times), or a DataFrame with a row for "
-                "each time"
-            )
-        if (falls := np.flatnonzero(np.diff(times) <= 0)).size:
-            before, after = times[falls[0] : falls[0] + 2]
-            raise ModelError(f"times must increase, but {after:.15g} follows {before:.15g}")
-        self._seen = ~np.isnan(self._traces)
-        if not self._seen.any():
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.columns, self._rows = np.nonzero(~np.isnan(self.table.values.T))
+        if not self.columns.size:
             raise ModelError("values holds no sample")
-        self.values = self._traces[self._seen]
-        cells, moments = np.nonzero(np.atleast_2d(self._seen))
-        self.starts = np.unique(cells, return_index=True)[1]
-        self.gaps = np.diff(times[moments], prepend=0)
+        self.values = self.table.values[self._rows, self.columns]
+        self.times = self.table.times[self._rows]
+        _, self.starts, self.lengths = np.unique(
+            self.columns, return_index=True, return_counts=True
+        )
+        self.gaps = np.diff(self.times, prepend=0)
         self.gaps[self.starts] = np.inf
 
-    def check_informative(self) -> None:
-        """Refuse a recording that is too short to fit, or in which a trace does not fluctuate."""
-        if (longest := self._seen.sum(axis=-1).max()) < _FEWEST_SAMPLES:
-            raise ModelError(
-                f"a trace of {longest} samples is too short: it needs {_FEWEST_SAMPLES}"
-            )
-        constant = np.fmax.reduce(self._traces, -1) == np.fmin.reduce(self._traces, -1)
-        if constant.any():
-            raise ModelError(f"trace {constant.argmax()} is constant, or has only one sample")
+    @property
+    def usual_gap(self) -> float:
+        """The median time from one sample of a cell to the next."""
+        return float(np.median(self.gaps[np.isfinite(self.gaps)]))
 
-    def as_given(self, series: Floats) -> Floats:
-        """A number for each sample, in the shape of the values, with NaN for those missing."""
-        traces = self._traces.copy()
-        traces[self._seen] = series
-        return traces.T if self._by_row else traces
+    @property
+    def duration(self) -> float:
+        """The longest time for which one cell was recorded."""
+        ends = self.starts + self.lengths - 1
+        return float(np.max(self.times[ends] - self.times[self.starts]))
+
+    def check_exposure(self, exposure: object) -> float:
+        """`exposure` as a float that is no longer than any gap."""
+        length = check_not_negative("exposure", exposure)
+        shortest = int(self.gaps.argmin())
+        gap = float(self.gaps[shortest])
+        if length > gap * (1 + _ROUNDING) + 2 * np.spacing(np.abs(self.times).max()):
+            raise ModelError(
+                f"the exposure, {length:.10g}, is longer than the shortest gap between samples, "
+                f"{gap:.10g}, which ends at the time {self.times[shortest]:.10g}. Give it in the "
+                "unit of the times"
+            )
+        return min(length, gap)
+
+    def check_informative(self) -> None:
+        """Refuse a recording that is too short to fit, or in which a cell does not fluctuate."""
+        if len(self.values) < _FEWEST_SAMPLES:
+            raise ModelError(
+                f"a recording of {len(self.values)} samples is too short: it needs "
+                f"{_FEWEST_SAMPLES}, in all its traces together"
+            )
+        if self.lengths.max() == 1:
+            raise ModelError("no trace has two samples, so nothing shows how the values change")
+        highest = np.maximum.reduceat(self.values, self.starts)
+        is_constant = highest == np.minimum.reduceat(self.values, self.starts)
+        is_refused = is_constant & (is_constant.all() | (self.lengths > _LONGEST_CHANCE_PLATEAU))
+        if is_refused.any():
+            first = self.starts[is_refused.argmax()]
+            raise ModelError(
+                f"{self.label_of(first)} is constant, at {self.values[first]:.10g}, so it has no "
+                "fluctuations to fit"
+            )
+
+    def label_of(self, sample: int) -> str:
+        """The column or the trace that holds a sample, as messages name it."""
+        return self.table.labels[int(self.columns[sample])]
+
+    def places_of(self, samples: Ints) -> str:
+        """Sorted samples in words, with each run of neighbours as one range of times."""
+        cells = np.split(samples, np.flatnonzero(np.diff(self.columns[samples])) + 1)
+        places = [
+            f"{self.label_of(cell[0])} (at t = {shortened(self._ranges(cell), _MOST_RANGES)})"
+            for cell in cells[:_MOST_CELLS]
+        ]
+        if len(cells) > _MOST_CELLS:
+            places.append(f"{len(cells) - _MOST_CELLS} more")
+        return " and ".join(places)
+
+    def _ranges(self, samples: Ints) -> Iterator[str]:
+        for run in np.split(samples, np.flatnonzero(np.diff(samples) > 1) + 1):
+            first, last = self.times[run[0]], self.times[run[-1]]
+            yield f"{first:.10g}" if len(run) == 1 else f"{first:.10g} to {last:.10g}"
+
+    def without(self, samples: Ints) -> "Recording":
+        """The recording with these samples missing."""
+        values = self.values.copy()
+        values[samples] = np.nan
+        return Recording(replace(self.table, values=self.tabulated(values)))
+
+    def tabulated(self, series: Floats) -> Floats:
+        """A number for each sample, in the rows and columns of the table, with NaN elsewhere."""
+        entries = np.full(self.table.values.shape, np.nan)
+        entries[self._rows, self.columns] = series
+        return entries
