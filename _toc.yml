@@ -32,6 +32,7 @@ parts:
     chapters:
       - file: book/own-model
       - file: book/fitting
+      - file: book/microscope
       - file: book/conclusion
   - caption: Reference
     chapters:

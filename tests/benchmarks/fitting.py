@@ -1,75 +1,93 @@
-"""What a fit costs, in time and memory, as the recording grows."""
+"""What a fit costs, whether its intervals cover, and what it makes of a short limit cycle."""
 
+import os
+import subprocess
+import sys
+import tempfile
 import tracemalloc
-import warnings
 
 import numpy as np
-import scipy
+import pandas as pd
 
 import calox
-from tests.benchmarks.report import row, table, timed
-from tests.fitting.recordings import CALCIUM, exact_traces, slowed
+from tests.benchmarks.fit_time import fitter
+from tests.benchmarks.report import row, table
+from tests.fitting.recipe import recipe
+from tests.fitting.recordings import CALCIUM, exact_traces, fit_and_warnings
+
+ONE_START = "6ba7734"  # a release whose search had no further starts
 
 
-def ornstein_uhlenbeck(samples, step=0.04, volume=1e6):
-    """A trace of the LNA itself, since so long an exact run would take minutes."""
-    lna, rng = calox.linear_noise(CALCIUM), np.random.default_rng(1)
-    transition = scipy.linalg.expm(step * lna.drift)
-    added = lna.covariance - transition @ lna.covariance @ transition.T
-    state, trace = np.zeros(2), []
-    for kick in rng.multivariate_normal(np.zeros(2), added / volume, samples):
-        state = transition @ state + kick
-        trace.append(state[0])
-    return lna.fixed_point[0] + trace + rng.normal(0, volume**-0.5, samples)
+def seconds(samples, cells=1, threads=1, **environment):
+    command = [sys.executable, "-m", "tests.benchmarks.fit_time", str(samples), str(cells)]
+    environment |= dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], str(threads))
+    return float(subprocess.check_output(command, env=os.environ | environment))
 
 
-def time_and_memory(samples):
-    start = CALCIUM.with_parameters(beta=0.85)
-    arguments = start, 0.04 * np.arange(samples), ornstein_uhlenbeck(samples), "Z", ["beta"]
-    calox.fit(*arguments)  # compiles the filter
-    seconds, _ = timed(lambda: calox.fit(*arguments))
+def peak_memory(samples, cells):
+    fit = fitter(samples, cells)
+    fitter(500)()  # compiles the filter
     tracemalloc.start()
-    calox.fit(*arguments)
-    peak = tracemalloc.get_traced_memory()[1]
+    fit()
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return seconds, peak
+    return peak
 
 
-def coverage(volume, runs=200):
+def costs():
+    table("cells", "samples in each", "seconds", "with two BLAS threads", "added memory (MB)")
+    alone = {}
+    for cells, samples in [(1, 500), (1, 10_000), (1, 250_000), (10_000, 25)]:
+        alone[samples], threaded = (seconds(samples, cells, threads) for threads in (1, 2))
+        times = f"{alone[samples]:.2f}", f"{threaded / alone[samples]:.2f}×"
+        row(f"{cells:,}", f"{samples:,}", *times, f"{peak_memory(samples, cells) / 1e6:.0f}")
+
+    table("time of a fit", "ratio", "target")
+    row(
+        "10,000 cells of 25 over one trace of 250,000", f"{alone[25] / alone[250_000]:.2f}×", "2.5×"
+    )
+    source = subprocess.run(["git", "archive", ONE_START, "src"], capture_output=True)
+    if source.returncode == 0:  # a shallow clone lacks it
+        with tempfile.TemporaryDirectory() as folder:
+            subprocess.run(["tar", "-x", "-C", folder], input=source.stdout, check=True)
+            ratio = alone[500] / seconds(500, PYTHONPATH=f"{folder}/src")
+        row(f"500 samples, over the same with one start ({ONE_START})", f"{ratio:.2f}×", "3×")
+
+
+def coverage(volume, gap=0.04, exposure=0.0, is_given=True, runs=200):
     """How many 95% intervals hold β and V, and how many fits warn, on exact runs."""
-    times, start = 1.5 + 0.04 * np.arange(500), CALCIUM.with_parameters(beta=0.85)
+    times, start = 1.5 + gap * np.arange(500), CALCIUM.with_parameters(beta=0.85)
     found = []
-    for trace in exact_traces(CALCIUM, "Z", volume, times, runs):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            result = calox.fit(start, times, trace, "Z", ["beta"])
+    for trace in exact_traces(CALCIUM, "Z", volume, times, runs, exposure=exposure):
+        result, messages = fit_and_warnings(
+            start, times, trace, "Z", ["beta"], exposure=exposure if is_given else 0.0
+        )
         misses = result.model.parameters["beta"] - 0.823, result.volume - volume
         errors = np.array([result.stderr["beta"], result.volume_stderr])
-        found.append([*(np.abs(misses) < 1.96 * errors), bool(caught)])
+        found.append([*(np.abs(misses) < 1.96 * errors), bool(messages)])
     return np.sum(found, axis=0)
 
 
-def short_limit_cycles():
-    """Records as short as the measured ones, of a cell that is known to be on its limit cycle."""
-    times, betas, white = 5 + 0.05 * np.arange(65), [], 0
-    for trace in exact_traces(calox.goldbeter(beta=0.76), "Z", 3e4, times, runs=10):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            result = calox.fit(slowed(CALCIUM), 40 * times, trace, "Z", ["beta", "speed"], "gain")
-        betas.append(result.model.parameters["beta"])
-        white += not any("not white" in str(warning.message) for warning in caught)
-    table("true β", "fitted β, in ten short records", "with white residuals")
-    row(0.76, f"{min(betas):.3f} to {max(betas):.3f}", white)
+def short_limit_cycles(runs=100):
+    """Records like the measured ones, of a cell on its limit cycle, by the chapter's recipe."""
+    steps, rng = recipe(), np.random.default_rng(1)
+    start, times = CALCIUM.with_rate_factor("speed", 0.025), 200 + 2.0 * np.arange(65)
+    cell = calox.goldbeter(beta=0.76).with_rate_factor("speed", 0.025)
+    found = []
+    for trace in exact_traces(cell, "Z", 3e4, times, runs):
+        values = pd.DataFrame(trace, times).apply(steps.detrended)
+        result, _ = fit_and_warnings(start, times, values, "Z", ["beta", "speed"], "gain")
+        *_, p = steps.amplitude_test(result, values, 0.0, rng)
+        found.append([result.p_value < 1e-3, p < 0.05])
+    table("short limit cycles", "whose residuals fail", "whose amplitude has p < 0.05")
+    row(runs, *np.sum(found, axis=0))
 
 
 def fitting():
-    table("samples", "seconds", "over those for 500", "peak memory, MB", "target")
-    targets = {500: "0.2 s", 10_000: "", 100_000: "200 MB more"}
-    costs = {samples: time_and_memory(samples) for samples in targets}
-    for samples, (seconds, peak) in costs.items():
-        ratio = seconds / costs[500][0]
-        row(
-            f"{samples:,}", f"{seconds:.2f}", f"{ratio:.1f}×", f"{peak / 1e6:.0f}", targets[samples]
-        )
-    table("V", "of 200 intervals, those that hold β", "V", "fits with a warning")
+    costs()
+    table("V", "samples", "of 200 intervals, those that hold β", "V", "fits with a warning")
     for volume in (1e4, 1e5, 1e6):
-        row(f"{volume:g}", *coverage(volume))
+        row(f"{volume:g}", "instants", *coverage(volume))
+    for label, is_given in [("means, exposure given", True), ("means, not given", False)]:
+        row("1e+06", label, *coverage(1e6, gap=0.1, exposure=0.1, is_given=is_given))
     short_limit_cycles()

@@ -37,11 +37,6 @@ def fit_and_warnings(*arguments, **options):
     return result, " ".join(str(warning.message) for warning in caught)
 
 
-def slowed(model):
-    """With every rate multiplied by a parameter, since cells are far slower than the model."""
-    return model.with_rate_factor("speed", 0.03)
-
-
 def dense_covariance(model, times, weights, volume, noise, exposure=0.0):
     """Of a sum of species, from the LNA's two matrices alone.
 

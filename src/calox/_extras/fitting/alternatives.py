@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from calox._extras.fitting.local_search import ROUGH, Maximum, climb
-from calox._extras.fitting.multistart import best_rate_factor, guess, merit
+from calox._extras.fitting.multistart import CLEARLY_HIGHER, best_rate_factor, guess, merit
 from calox._extras.fitting.surface import LikelihoodSurface
 
 _FAR_HIGHER = 7.0  # in log-likelihood. One more free number gains that by chance once in 5000
@@ -85,7 +85,7 @@ def _with_full_exposure(surface: LikelihoodSurface, best: Maximum) -> _Alternati
     parameters = {name: best.point[name] for name in surface.family.start}
     found = climb(changed, guess(surface, parameters), ROUGH)
     rise = found.log_likelihood - best.log_likelihood
-    if rise < _FAR_HIGHER:
+    if rise < CLEARLY_HIGHER:  # which is enough, since nothing more is free
         return None
     return _Alternative(
         changed,

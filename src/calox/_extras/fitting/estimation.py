@@ -58,7 +58,8 @@ def fit(
           outliers, skewness, kurtosis, or equal variance (Bartlett). Or too many samples share the
           highest or the lowest value. Together these give a false alarm once in 1000 recordings.
         - The recording is far more likely with a free mean, another time scale, or a longer
-          exposure. Each of these tests gives a false alarm about once in 5000.
+          exposure. Each of these tests gives a false alarm at most once in 1000. An exposure that
+          was not given can escape it, and still bias V.
         - The data do not determine a parameter, another maximum is about as high, or the search
           did not converge.
         - The fixed point is within two standard errors of being unstable, or its oscillation is

@@ -13,7 +13,7 @@ from calox._extras.fitting.table import Table
 _FEWEST_SAMPLES = 20  # in all cells together
 _LONGEST_CHANCE_PLATEAU = 9  # so few whole-numbered samples can be equal by chance
 _ROUNDING = 1e-6  # by which an exposure may exceed the gap that it is meant to fill
-_MOST_CELLS, _MOST_RANGES = 4, 5  # in a message
+_MOST_CELLS, _MOST_RANGES = 3, 5  # in a message
 
 
 class Recording:
@@ -90,9 +90,8 @@ class Recording:
             f"{self.label_of(cell[0])} (at t = {shortened(self._ranges(cell), _MOST_RANGES)})"
             for cell in cells[:_MOST_CELLS]
         ]
-        if len(cells) > _MOST_CELLS:
-            places.append(f"{len(cells) - _MOST_CELLS} more")
-        return " and ".join(places)
+        others = len(cells) - _MOST_CELLS
+        return ", ".join(places) + (f" and {others} more" if others > 0 else "")
 
     def _ranges(self, samples: Ints) -> Iterator[str]:
         for run in np.split(samples, np.flatnonzero(np.diff(samples) > 1) + 1):

@@ -52,7 +52,7 @@ def read_table(times: ArrayLike, values: ArrayLike) -> Table:
         )
     labels = _labels(values, entries)
     numbers = _numbers(by_row.reshape(len(by_row), len(labels)), labels, time_entries)
-    _check_times(time_entries, numbers, labels)
+    _check_times(time_entries, time_label, numbers, labels)
     return Table(time_entries, numbers, labels, entries.shape, is_transposed)
 
 
@@ -124,8 +124,8 @@ def _advice(column: Any, row: int, are_times: bool) -> str:
     for sign, name in ((";", "semicolons"), ("\t", "tabs")):
         if any(sign in str(part) for part in text):
             return f"If the file's fields are parted by {name}, read it with sep={sign!r}"
-    if isinstance(entry, str) and _number(entry.replace(",", ".")) is not None:
-        return "If that is a decimal comma, read the file with decimal=','"
+    if isinstance(entry, str) and _number(entry.replace(",", "")) is not None:
+        return "Say what its comma means: read the file with decimal=',' or with thousands=','"
     is_all_bad = row < len(column) // 2 and all(_number(later) is None for later in column[row:])
     if is_all_bad and not isinstance(entry, float):
         if are_times:
@@ -136,7 +136,7 @@ def _advice(column: Any, row: int, are_times: bool) -> str:
     return "Correct it, or make it a missing sample: NaN, or an empty field"
 
 
-def _check_times(times: Floats, values: Floats, labels: list[str]) -> None:
+def _check_times(times: Floats, time_label: str, values: Floats, labels: list[str]) -> None:
     has_time = ~np.isnan(times)
     untimed = np.argwhere(~np.isnan(values) & ~has_time[:, None])
     if untimed.size:
@@ -152,7 +152,7 @@ def _check_times(times: Floats, values: Floats, labels: list[str]) -> None:
         are_repeated = len(np.unique(times[rows])) <= len(rows) // 2
         raise ModelError(
             f"times must increase, but {times[after]:.15g} follows {times[before]:.15g}, in row "
-            f"{after + 1}" + (f". {_PIVOT}" if are_repeated else "")
+            f"{after + 1} of {time_label}" + (f". {_PIVOT}" if are_repeated else "")
         )
 
 
