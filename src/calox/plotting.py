@@ -189,8 +189,9 @@ def fit(
     """Plot a fit against its recording: the spectra, the residuals' autocorrelation, and the trace.
 
     Both spectra are of the values as they were given, with the same measurement noise, aliasing and
-    smoothing. White residuals stay within the grey band at 95% of the lags. Over the trace lies
-    each sample's prediction from those before it, in a band that should hold 95% of them.
+    smoothing, so about four neighbouring points err together. White residuals stay within the grey
+    band at 95% of the lags. Over the trace lies each sample's prediction from those before it, in a
+    band that should hold 95% of them.
 
     Parameters
     ----------
