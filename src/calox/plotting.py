@@ -60,6 +60,7 @@ _THEORIES = {
 }
 _SPECTRUM_LABELS = r"angular frequency $\omega$", r"power $P(\omega)$"
 _BAND_DEVIATIONS = 1.96  # which hold 95% of a Gaussian
+_LONG_GAP = 5  # times the usual one between samples
 _POINTS: dict[str, Any] = {
     "color": COLORS["simulation"],
     "linestyle": "none",
@@ -238,12 +239,13 @@ def _draw_autocorrelation(result: calox.Fit, ax: Axes) -> None:
 
 
 def _draw_predictions(result: calox.Fit, cell: int, ax: Axes) -> None:
-    # Cells that were recorded at different times leave gaps in each other's rows.
+    # The lines bridge a few missing samples, but break at a long gap.
     is_seen = ~np.isnan(result._traces[0, cell])
-    times, (values, predicted, deviations) = (
-        result._times[is_seen],
-        result._traces[:, cell, is_seen],
-    )
+    series = np.vstack([result._times, result._traces[:, cell]])[:, is_seen]
+    gaps = np.diff(series[0])
+    usual_gap = np.median(gaps) if gaps.size else np.inf
+    breaks = np.flatnonzero(gaps > _LONG_GAP * usual_gap) + 1
+    times, values, predicted, deviations = np.insert(series, breaks, np.nan, axis=1)
     lower, upper = (predicted + sign * _BAND_DEVIATIONS * deviations for sign in (-1, 1))
     _axes(ax, "time", "value")
     ax.fill_between(times, lower, upper, color=COLORS["lna"], alpha=0.2, linewidth=0)

@@ -258,3 +258,14 @@ def test_they_cover_on_runs_that_are_averaged_over_each_frame_only_if_the_fit_kn
 
     assert all(map(intervals_are_honest, np.transpose(list(scores(0.12)))))
     assert not all(map(intervals_are_honest, np.transpose(list(scores(0.0)))))
+
+
+def test_a_jump_to_another_stable_point_is_not_taken_for_a_steep_likelihood():
+    reactions = [("-> X", "0.05 + b*X^2/(1 + X^2)"), ("X ->", "g*X")]
+    upper = calox.Network(reactions, {"b": 2.5, "g": 1}, {"X": 3})
+    with pytest.warns(ModelWarning, match="also stable"):
+        times, traces = long_traces(upper, 0.3, 1500, 1e4, seed=1, cells=3)
+    for trace in traces:
+        result, said = fit_and_warnings(upper.with_initial(X=0), times, trace, "X", ["b", "g"])
+        assert "stable point, such as X = 2.0" in said or "also stable" in said
+        assert result.stderr["g"] > 0.01

@@ -95,3 +95,19 @@ def test_a_new_figure_has_the_trace_and_a_pair_of_axes_is_still_enough():
     assert len(spectra.figure.axes) == 3
     pair = Figure().subplots(2)
     assert plotting.fit(result, axes=pair) == tuple(pair)
+
+
+def test_random_times_leave_the_peak_in_its_place():
+    """The bound is five error bars, which chance passes once in 10^4."""
+    times, traces = long_traces(CALCIUM, 0.002, 100_000, 1e6, seed=1)
+    kept = np.random.default_rng(1).random(len(times)) < 0.1
+    omega, measured, fitted, error = calox.fit(CALCIUM, times[kept], traces[:, kept], "Z")._spectra
+    assert np.abs((measured - fitted) / error)[(omega > 12) & (omega < 28)].max() < 5
+
+
+def test_the_prediction_breaks_at_a_long_gap_and_an_empty_trace_is_no_cell():
+    traces = TRACES.copy()
+    traces[0], traces[1, 200:300] = np.nan, np.nan
+    trace = drawn(calox.fit(CALCIUM, TIMES, traces, "Z"))[2]
+    assert trace.get_title("left") == "trace 1"
+    assert np.flatnonzero(np.isnan(trace.lines[0].get_ydata())).tolist() == [200]

@@ -139,7 +139,9 @@ def test_memory_is_linear_however_the_samples_are_split():
         ({"values": np.where(TIMES < 0.3, TRACE, np.nan)}, "8 samples is too short"),
         ({"values": np.where(TIMES < 1, TRACE, np.inf)}, "values must all be finite"),
         ({"times": [0], "values": TRACE[:, None]}, "no trace has two samples"),
-        ({"exposure": 0.05}, "longer than the shortest gap"),
+        ({"exposure": 0.05}, "longer than the shortest gap.*unit of the times"),
+        ({"exposure": 0.041}, "longer than the shortest gap.*If the times are rounded"),
+        ({"values": pd.DataFrame({"t": TIMES, "soma": TRACE})}, "column 't' holds the times"),
         ({"free": ["betta"]}, "unknown parameter 'betta'; did you mean 'beta'"),
         ({"calibration": "relative"}, "unknown calibration"),
         ({"model": calox.goldbeter(beta=0.5)}, "the starting model: the fixed point .* unstable"),
@@ -158,3 +160,14 @@ def test_bad_input_is_named(changes, message):
     }
     with pytest.raises(ModelError, match=message):
         calox.fit(**arguments | changes)
+
+
+def test_a_mask_holds_beside_text():
+    values, missing = TRACES.astype(object), TRACES.copy()
+    values[0, 9], values[1, 4] = "", 0
+    missing[0, 9] = missing[1, 4] = np.nan
+    found, expected = (
+        calox.log_likelihood(CALCIUM, TIMES, given, "Z", 1e6, 1e-3)
+        for given in (np.ma.masked_equal(values, 0), missing)
+    )
+    assert found == expected

@@ -237,3 +237,50 @@ def test_an_undamped_wave_ends_at_the_edge_of_stability_but_not_beyond():
     result, messages = fit_and_warnings(CALCIUM, TIMES[:100], wave[:100], "Z", ["beta"], "none")
     assert "edge of stability" in messages
     assert 0.7742678 < result.model.parameters["beta"] < 0.78
+
+
+@pytest.mark.parametrize("calibration", ["gain", "none"])
+@pytest.mark.parametrize("loss", [0.3, 0.7])
+def test_bleaching_that_is_far_larger_than_the_fluctuations_is_named(loss, calibration):
+    """A slower rate makes a random walk of it, with good residuals."""
+    times, values = immigration_trace()
+    faded = values * (1 - loss) ** (times / times[-1])
+    _, messages = fit_and_warnings(IMMIGRATION, times, faded, "X", "g", calibration)
+    assert messages.startswith("the values drift, by -")
+
+
+def test_short_traces_that_were_normalised_one_by_one_are_named_and_long_ones_are_not():
+    times, traces = long_traces(IMMIGRATION, 0.3, 25, 1e4, seed=1, cells=100)
+    calox.fit(IMMIGRATION, times, traces, "X", "g", "gain")
+    normalised = traces / traces.mean(axis=1, keepdims=True)
+    result, messages = fit_and_warnings(IMMIGRATION, times, normalised, "X", "g", "gain")
+    assert "normalised or detrended" in messages
+    assert result.model.parameters["g"] - 1 > 3 * result.stderr["g"]
+
+    times, traces = long_traces(IMMIGRATION, 0.3, 1000, 1e4, seed=1, cells=3)
+    calox.fit(IMMIGRATION, times, traces / traces.mean(axis=1, keepdims=True), "X", "g", "gain")
+
+
+@pytest.mark.slow
+def test_an_estimate_on_a_shoulder_of_the_likelihood_is_not_given_in_silence():
+    """One fit in six is over four errors off. At most 2.5% may be so in silence: over 3 of 30 are
+    then so once in 150, and in none of 30 does a profile speak about once in 1000.
+    """
+    reactions = [("-> M", "2"), ("M ->", "u*M"), ("M -> M + P", "10*M"), ("P ->", "d*P")]
+    model = calox.Network(reactions, {"u": 1, "d": 0.2}, {"P": 0, "M": 0})
+    times, traces = long_traces(model, 0.3, 1000, 1e5, seed=1, cells=30)
+    fits = [fit_and_warnings(model, times, trace, "P", ["u", "d"]) for trace in traces]
+    of_wrong = [
+        said for fit, said in fits if abs(fit.model.parameters["u"] - 1) > 4 * fit.stderr["u"]
+    ]
+    assert of_wrong.count("") <= 3
+    assert any("standard error of u is too small" in said for _, said in fits)
+
+
+def test_one_wild_sample_and_an_inverted_signal_are_not_taken_for_a_lost_baseline():
+    times, values = immigration_trace()
+    assert calox.fit(IMMIGRATION, times, -values, "X", "g", "gain").gain < 0
+    values[300] = -999
+    _, messages = fit_and_warnings(IMMIGRATION, times, values, "X", "g", "gain")
+    assert "The first is -999" in messages
+    assert "baseline" not in messages

@@ -1,5 +1,6 @@
 """The linear noise approximation at a fixed point."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -246,22 +247,23 @@ def about_fixed_point(model: Network) -> LinearNoise:
 
 
 def about_point_reached(
-    model: Network, most_steps: int, guess: Floats | None = None
+    model: Network, most_steps: int, guesses: Sequence[Floats] = ()
 ) -> LinearNoise:
     """`about_fixed_point` for a search through many models: it is quick, and gives no warning.
 
     The mean field is followed for `most_steps`, and then Newton's method takes over. That is ten
-    times as quick from a `guess`, such as the fixed point of a similar model. The point that it
-    finds so need not be the one that the initial state leads to.
+    times as quick from one of the `guesses`, such as the fixed point of a similar model. The point
+    that it finds so need not be the one that the initial state leads to.
     """
     check_unscheduled(model)
     require_events(model)
     parts = set_aside(model)
     kinetics = Kinetics(parts.rest)
-    point = None if guess is None else newton(kinetics, parts.narrow(guess, 0))
-    if point is None or _may_part_two_basins(kinetics, point):
-        point = point_reached(parts.rest, most_steps).states[0]
-    return _about(parts, parts.widen(point, 0))
+    for guess in guesses:
+        point = newton(kinetics, parts.narrow(guess, 0))
+        if point is not None and not _may_part_two_basins(kinetics, point):
+            return _about(parts, parts.widen(point, 0))
+    return _about(parts, parts.widen(point_reached(parts.rest, most_steps).states[0], 0))
 
 
 def _may_part_two_basins(kinetics: Kinetics, point: Floats) -> bool:

@@ -1,4 +1,4 @@
-"""Likelihood-ratio tests of what a fit takes as given: calibration, time scale and exposure.
+"""Likelihood-ratio tests of what a fit takes as given: no drift, the mean, the pace, the exposure.
 
 Each is changed, and the fit is made again. If that is far more likely, it is the probable cause of
 a misfit, and may be the only sign of one: an exposure can leave the residuals white.
@@ -8,9 +8,12 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from calox._extras.fitting.local_search import ROUGH, Maximum, climb
 from calox._extras.fitting.multistart import CLEARLY_HIGHER, best_rate_factor, guess, merit
 from calox._extras.fitting.surface import LikelihoodSurface
+from calox._mean_field import other_stable_points
 
 _FAR_HIGHER = 7.0  # in log-likelihood. One more free number gains that by chance once in 5000
 _FAR_TIME_SCALE = 2.0  # a factor on all rates
@@ -35,6 +38,25 @@ def better_alternatives(surface: LikelihoodSurface, best: Maximum) -> list[str]:
     return messages
 
 
+def _without_trend(surface: LikelihoodSurface, best: Maximum) -> _Alternative | None:
+    """A model with a free rate can take a large drift for one slow fluctuation, and fit it well."""
+    recording = surface.recording
+    times = recording.times - recording.times.mean()
+    slope = np.sum(times * recording.values) / np.sum(times**2)
+    changed = replace(surface, recording=recording.with_values(recording.values - slope * times))
+    found = climb(changed, guess(changed, surface.family.start), ROUGH)
+    rise = found.log_likelihood - best.log_likelihood
+    if rise < _FAR_HIGHER:
+        return None
+    return _Alternative(
+        changed,
+        found,
+        f"the values drift, by {slope * np.ptp(times):.2g} over the recording, so the estimates "
+        f"may be far off: without that trend, the log-likelihood is higher by {rise:.0f}. The "
+        "cause can be bleaching, or a cell that has not settled. Divide by the trend, and refit",
+    )
+
+
 def _with_free_mean(surface: LikelihoodSurface, best: Maximum) -> _Alternative | None:
     if surface.has_free_level:
         return None
@@ -43,14 +65,18 @@ def _with_free_mean(surface: LikelihoodSurface, best: Maximum) -> _Alternative |
     rise = merit(changed, found) - best.log_likelihood
     if rise < _FAR_HIGHER:
         return None
+    first = surface.family.first.lna
+    others = other_stable_points(first.model, first.fixed_point)
+    advice = "the time scale, the exposure or a parameter that is held fixed may be wrong"
+    if others:
+        advice = f"start from another stable point, such as {others[0]}, by with_initial"
     return _Alternative(
         changed,
         found,
         f"the mean of the values, {surface.recording.values.mean():.4g}, is not the "
         f"{surface.family.at(found.point).mean:.4g} that the model has when it fits their "
         f"fluctuations: with a free mean, the log-likelihood is higher by {rise:.0f}. If they are "
-        "not concentrations, pass calibration='gain' or 'none'. If they are, the time scale or "
-        "another parameter that is held fixed may be wrong",
+        f"not concentrations, pass calibration='gain' or 'none'. If they are, {advice}",
     )
 
 
@@ -96,4 +122,4 @@ def _with_full_exposure(surface: LikelihoodSurface, best: Maximum) -> _Alternati
     )
 
 
-_CHANGES = (_with_free_mean, _with_other_time_scale, _with_full_exposure)
+_CHANGES = (_without_trend, _with_free_mean, _with_other_time_scale, _with_full_exposure)

@@ -3,19 +3,22 @@
 import math
 
 import numpy as np
+import scipy
 
 from calox._errors import ModelError
 from calox._extras.finite_size import validity_above
 from calox._extras.fitting.information import FisherInformation
-from calox._extras.fitting.local_search import Maximum
+from calox._extras.fitting.local_search import ROUGH, Maximum, climb
 from calox._extras.fitting.multistart import CLEARLY_HIGHER
-from calox._extras.fitting.surface import LEVEL, SIGNAL, LikelihoodSurface, Point
+from calox._extras.fitting.surface import SIGNAL, LikelihoodSurface, Point
 
 VOLUME = "the volume"  # beside the names of the parameters
 
 _FAR_APART = 4  # standard errors. The likelihood should have fallen by 8 there
+_IN_INTERVAL = 1.92  # a value whose likelihood has fallen by less is in the 95% interval
+_PARABOLIC = 0.2  # of a parameter. Over so short a range, its profile is not looked at
 _NEAR_EDGE = 2  # standard errors
-_CLEAR_OF_ZERO = 2  # standard deviations, by which the mean of a concentration exceeds 0
+_CLEAR_OF_ZERO = 5  # standard deviations. Values so far from 0 have kept their mean
 _UNRESOLVED = 3  # times the slowest relaxation time. Samples further apart are independent
 
 
@@ -64,6 +67,35 @@ def about_rivals(
     return []
 
 
+def about_profiles(
+    surface: LikelihoodSurface, best: Maximum, errors: dict[str, float]
+) -> list[str]:
+    """A warning for each parameter whose profile likelihood is far wider than its error says."""
+    messages = []
+    for name in surface.family.start:
+        value, reach = best.point[name], _FAR_APART * errors[name]
+        if not _PARABOLIC * abs(value) < reach < math.inf:
+            continue
+        for far in (value + reach, value - reach):
+            if far * value > 0 and _profile_drop(surface, best, name, far) < _IN_INTERVAL:
+                messages.append(
+                    f"the standard error of {name} is too small: {far:.4g} is {_FAR_APART} of them "
+                    f"from the estimate, {value:.4g}, and yet fits about as well. The likelihood "
+                    "has a shoulder or another maximum, so use a profile likelihood, or more data"
+                )
+                break
+    return messages
+
+
+def _profile_drop(surface: LikelihoodSurface, best: Maximum, name: str, value: float) -> float:
+    start = best.point | {name: value}
+    try:
+        surface.innovations(start)
+    except ModelError:
+        return math.inf
+    return best.log_likelihood - climb(surface, start, ROUGH, held=name).log_likelihood
+
+
 def _estimates(surface: LikelihoodSurface, point: Point) -> dict[str, float]:
     return {name: point[name] for name in surface.family.start} | {VOLUME: surface.volume(point)}
 
@@ -73,8 +105,13 @@ def about_edge(
 ) -> list[str]:
     """A warning if two standard errors, in the most destabilising direction, lose stability."""
     family = surface.family
-    gradient = information.gradient(lambda at: float(family.at(at).lna.eigenvalues[0].real))
-    changes = information.steepest_change(gradient)
+
+    def abscissa(at: Point) -> float:
+        return float(family.at(at).lna.eigenvalues[0].real)
+
+    changes, error = information.steepest_change(information.gradient(abscissa))
+    if _NEAR_EDGE * error < -abscissa(point) / 2:  # too far for any curvature to matter
+        return []
     largest = max(map(abs, changes.values()), default=0.0)
     # No parameter moves by more than a factor of e, since its error is called infinite there.
     length = _NEAR_EDGE / max(1.0, _NEAR_EDGE * largest)
@@ -100,15 +137,17 @@ def about_aliasing(surface: LikelihoodSurface, point: Point) -> list[str]:
 
 def about_gain(surface: LikelihoodSurface, point: Point) -> list[str]:
     """A warning if the gain rests on a mean that cannot be a multiple of a concentration's."""
-    if surface.calibration != "gain":
+    values = surface.recording.values
+    if surface.calibration != "gain" or not values.min() <= 0 <= values.max():
         return []
-    spread, sign = math.sqrt(point[SIGNAL]), np.sign(surface.family.at(point).mean)
-    if sign * point[LEVEL] > _CLEAR_OF_ZERO * spread:
+    # The median and its deviation, so that one wild sample does not pass for a lost baseline.
+    robust_spread = scipy.stats.median_abs_deviation(values, scale="normal")
+    if abs(np.median(values)) > _CLEAR_OF_ZERO * min(robust_spread, math.sqrt(point[SIGNAL])):
         return []
     return [
-        f"the mean of the values, {point[LEVEL]:.2g}, is too low beside their fluctuations of "
-        f"{spread:.2g} to be a multiple of a concentration, so it gives no gain and no volume. If "
-        "a baseline was subtracted, as in ΔF/F, pass calibration='none'"
+        f"the values fluctuate through 0, about a mean of {values.mean():.2g}, as no multiple of a "
+        "concentration does. So the gain and the volume mean nothing. If a baseline was "
+        "subtracted, as in ΔF/F, pass calibration='none'"
     ]
 
 

@@ -57,11 +57,12 @@ def fit(
         - The residuals fail a test: of correlation (Ljung–Box), each trace's mean and trend,
           outliers, skewness, kurtosis, or equal variance (Bartlett). Or too many samples share the
           highest or the lowest value. Together these give a false alarm once in 1000 recordings.
-        - The recording is far more likely with a free mean, another time scale, or a longer
-          exposure. Each of these tests gives a false alarm at most once in 1000. An exposure that
-          was not given can escape it, and still bias V.
-        - The data do not determine a parameter, another maximum is about as high, or the search
-          did not converge.
+        - The recording is far more likely without a linear trend, or with a free mean, another time
+          scale or a longer exposure. Or short traces seem to have been normalised one by one. Each
+          of these tests gives a false alarm at most about once in 1000. An exposure that was not
+          given can escape them, and still bias V.
+        - The data do not determine a parameter, values far outside its error fit about as well, or
+          the search did not converge.
         - The fixed point is within two standard errors of being unstable, or its oscillation is
           aliased.
         - The mean of the values gives no gain, or `validity` rejects the LNA at the fitted volume.
@@ -84,11 +85,12 @@ def fit(
     result = _result(surface, best, information, min(p_values))
 
     errors = {**result.stderr, doubts.VOLUME: result.volume_stderr}
+    rivals = doubts.about_rivals(surface, maxima, errors)
     messages = [
         *misfit.about_misfit(surface, best, p_values),
         *doubts.about_gain(surface, best.point),
         *doubts.about_undetermined(surface, best.point, errors),
-        *doubts.about_rivals(surface, maxima, errors),
+        *(rivals or doubts.about_profiles(surface, best, errors)),
         *doubts.about_edge(surface, best.point, information),
         *doubts.about_aliasing(surface, best.point),
         *doubts.about_volume(surface, best.point),
@@ -113,6 +115,7 @@ def _result(
     innovations = surface.innovations(point)
     predicted = recording.tabulated(recording.values - innovations.errors)
     deviations = recording.tabulated(np.sqrt(innovations.variances))
+    cells = np.unique(recording.columns)  # an empty column is none
     return Fit(
         model=_fitted_model(surface.family.at(point).lna),
         stderr=dict(zip(free, np.sqrt(covariance.diagonal()).tolist(), strict=True)),
@@ -129,8 +132,8 @@ def _result(
         _spectra=spectra(surface, point),
         _autocorrelation=residual_tests.autocorrelation(recording, innovations.residuals),
         _times=table.times,
-        _traces=np.array([table.values.T, predicted.T, deviations.T]),
-        _labels=tuple(table.labels),
+        _traces=np.array([table.values.T, predicted.T, deviations.T])[:, cells],
+        _labels=tuple(table.labels[cell] for cell in cells),
     )
 
 

@@ -37,7 +37,7 @@ class ModelFamily:
             self.start[name] = model.parameters[name]
         with within("the starting model"):
             self.first = self._member(about_point_reached(model, _SOLVER_STEPS))
-        # Each member's fixed point is sought from that of the nearest one so far (continuation).
+        # The logarithms of the values that have been tried, and the fixed point of each.
         self._visited = np.log(np.abs([list(self.start.values())]))
         self._fixed_points = [self.first.lna.fixed_point]
         # A gradient asks for one model and a neighbour along each parameter, and then that again.
@@ -51,9 +51,10 @@ class ModelFamily:
         model = self.model.with_parameters(**dict(zip(self.start, values, strict=True)))
         place = np.log(np.abs(values))
         nearest = np.abs(self._visited - place).sum(axis=1).argmin()
-        member = self._member(
-            about_point_reached(model, _SOLVER_STEPS, self._fixed_points[nearest])
-        )
+        # The first guess is always the same, so that among several stable points, the one that is
+        # taken does not depend on where the search has been.
+        guesses = [self._fixed_points[0], self._fixed_points[nearest]]
+        member = self._member(about_point_reached(model, _SOLVER_STEPS, guesses))
         self._visited = np.vstack([self._visited, place])
         self._fixed_points.append(member.lna.fixed_point)
         return member

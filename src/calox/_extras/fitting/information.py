@@ -84,13 +84,13 @@ class FisherInformation:
         """The gradient of each free parameter's logarithm."""
         return np.eye(len(self._surface.family.start), len(self._stencils))
 
-    def steepest_change(self, gradient: Floats) -> dict[str, float]:
-        """The relative changes of the parameters that raise a quantity by one standard error."""
+    def steepest_change(self, gradient: Floats) -> tuple[dict[str, float], float]:
+        """The relative changes of the parameters that raise a quantity by its error, and that."""
         axes = self._axes[~self._is_null]
         along_axes = axes @ gradient
-        change = along_axes @ axes / (np.linalg.norm(along_axes) or 1.0)
-        names = self._surface.family.start
-        return dict(zip(names, (self.parameter_gradients() @ change).tolist(), strict=True))
+        error = float(np.linalg.norm(along_axes))
+        changes = self.parameter_gradients() @ (along_axes @ axes) / (error or 1.0)
+        return dict(zip(self._surface.family.start, changes.tolist(), strict=True)), error
 
     def _weighted_innovations(self, point: Point) -> Floats:
         """The vector whose derivatives are the columns of J."""
@@ -107,9 +107,14 @@ class FisherInformation:
         """The shortest that has an effect on the likelihood, or else the shortest of all."""
         shortest = None
         for stencil in self._stable_stencils(name):
-            effect = self._weighted_innovations(stencil.far) - self._here
-            if np.sqrt(np.mean(effect**2)) > _LEAST_EFFECT:
-                return stencil
+            near, far = (
+                self._weighted_innovations(end) - self._here for end in (stencil.near, stencil.far)
+            )
+            if np.sqrt(np.mean(far**2)) > _LEAST_EFFECT:
+                # Two steps do about twice what one does, unless they jump to another fixed point.
+                if np.sum((far - 2 * near) ** 2) < np.sum(far**2) / 4:
+                    return stencil
+                continue
             shortest = shortest or stencil
         return (shortest or _Stencil(self._point, self._point, _STEP))._replace(has_effect=False)
 

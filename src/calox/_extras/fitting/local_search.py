@@ -51,9 +51,12 @@ def with_best_scale(surface: LikelihoodSurface, point: Point) -> Maximum:
     return Maximum(scaled, Innovations(errors, scale * variances).log_likelihood)
 
 
-def climb(surface: LikelihoodSurface, start: Point, effort: Effort) -> Maximum:
-    """Search by a trust-region method, which steps back from any model that is not stable."""
-    problem = _LeastSquares(surface, start)
+def climb(surface: LikelihoodSurface, start: Point, effort: Effort, held: str = "") -> Maximum:
+    """Search by a trust-region method, which steps back from any model that is not stable.
+
+    A `held` parameter keeps its value, which gives a point of its profile likelihood.
+    """
+    problem = _LeastSquares(surface, start, held)
     solution = scipy.optimize.least_squares(
         problem.rotated_residuals,
         np.zeros(len(problem.names)),
@@ -82,9 +85,10 @@ class _LeastSquares:
     the long columns themselves, it would take twice as long with two BLAS threads as with one.
     """
 
-    def __init__(self, surface: LikelihoodSurface, start: Point) -> None:
+    def __init__(self, surface: LikelihoodSurface, start: Point, held: str) -> None:
         self.surface, self.start = surface, start
-        self.names = [*surface.family.start, NOISE]
+        self.parameters = [name for name in surface.family.start if name != held]
+        self.names = [*self.parameters, NOISE]
         if surface.has_free_level:
             self.names.append(LEVEL)
         self.spread = float(surface.recording.values.std())
@@ -101,12 +105,12 @@ class _LeastSquares:
     def point(self, variables: Floats) -> Point:
         change = dict(zip(self.names, variables.tolist(), strict=True))
         share = self.first_share + change[NOISE]
-        point = {
+        point = self.start | {
             LEVEL: self.start[LEVEL] + self.spread * change.get(LEVEL, 0.0),
             SIGNAL: self.spread**2 * (1 - share),
             NOISE: self.spread**2 * share,
         }
-        for name in self.surface.family.start:
+        for name in self.parameters:
             if abs(change[name]) > _LARGEST_LOGARITHM:
                 raise ModelError(f"{name} has run to 0 or to infinity")
             point[name] = self.start[name] * math.exp(change[name])

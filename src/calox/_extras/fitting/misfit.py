@@ -21,10 +21,11 @@ from calox._extras.fitting.residual_tests import (
     drift_statistics,
     p_values,
 )
-from calox._extras.fitting.surface import LikelihoodSurface
+from calox._extras.fitting.surface import SIGNAL, LikelihoodSurface
 
 _HARM = "so the estimates and their errors may be far off"
 _MOST_NAMED = 3  # cells or residuals, in a message
+_HARMFUL_LOSS = 0.25  # of one cell's variance, in all cells together: a bias of one error
 _TINY = 1e-300  # a p-value near the end of floating point
 
 
@@ -43,8 +44,10 @@ def about_misfit(surface: LikelihoodSurface, best: Maximum, p: PValues) -> list[
     if not bad:
         return _about_model(surface, best, p)
     messages = [kind.message for kind in bad]
+    values = surface.recording.values.copy()
+    values[np.concatenate([kind.samples for kind in bad])] = np.nan
     try:
-        rest = surface.recording.without(np.concatenate([kind.samples for kind in bad]))
+        rest = surface.recording.with_values(values)
         rest.check_informative()
     except ModelError:
         return messages
@@ -60,7 +63,7 @@ def about_misfit(surface: LikelihoodSurface, best: Maximum, p: PValues) -> list[
 def _about_model(surface: LikelihoodSurface, best: Maximum, p: PValues) -> list[str]:
     """Any cause that can be pinned down, and then the symptoms."""
     recording, residuals = surface.recording, surface.innovations(best.point).residuals
-    causes = better_alternatives(surface, best)
+    causes = _about_normalised_cells(surface, best) + better_alternatives(surface, best)
     symptoms = []
     if p.whiteness < FALSE_ALARM:
         not_white = (
@@ -71,6 +74,32 @@ def _about_model(surface: LikelihoodSurface, best: Maximum, p: PValues) -> list[
     if not causes:
         symptoms += _about_law(recording, residuals, p)
     return causes + symptoms
+
+
+def _about_normalised_cells(surface: LikelihoodSurface, best: Maximum) -> list[str]:
+    """A warning if each trace was brought to the same mean, and lost some fluctuation by it.
+
+    Their means then vary far less than the model says. The bias, in standard errors, is about twice
+    the root of the number of cells times the share of the variance that each has lost.
+    """
+    recording = surface.recording
+    cells, length = len(recording.starts), int(recording.lengths.max())
+    if cells < 2:
+        return []
+    lags = np.arange(length, dtype=np.float64)
+    correlations = surface.process(best.point).autocorrelation(recording.usual_gap * lags)
+    lost_share = (2 * np.sum(correlations * (1 - lags / length)) - 1) / length
+    if cells * lost_share < _HARMFUL_LOSS:
+        return []
+    means = np.add.reduceat(recording.values, recording.starts) / recording.lengths
+    statistic = cells * means.var() / (lost_share * best.point[SIGNAL])
+    if scipy.stats.chi2.cdf(statistic, cells - 1) > FALSE_ALARM / 10:
+        return []
+    return [
+        f"the means of the traces are more alike than chance allows, {_HARM}. If each was "
+        "normalised or detrended by itself, that also removed its slowest fluctuations, which "
+        "makes the rates and the volume too large. Use one trend for all, or longer traces"
+    ]
 
 
 def _bad_samples(recording: Recording, p: PValues) -> list[_BadSamples]:
@@ -109,12 +138,13 @@ def _about_clipping(recording: Recording, samples: Ints, p: PValues) -> str:
 
 
 def _about_outliers(recording: Recording, samples: Ints, p: PValues) -> str:
-    count = len(samples)
+    count, values = len(samples), recording.values
     subject = "1 sample is an outlier" if count == 1 else f"{count} samples are outliers"
     return (
-        f"{subject} ({_stated(p.normality)}), {_HARM}: {recording.places_of(samples)}. The cause "
-        "can be a dark frame, a flash or a movement; set such samples to NaN. If they are spikes "
-        "of the cell, the LNA does not describe it"
+        f"{subject} ({_stated(p.normality)}), {_HARM}: {recording.places_of(samples)}. The first "
+        f"is {values[samples[0]]:.4g}, and the median {np.median(values):.4g}. The cause can be a "
+        "dark frame, a flash or a movement; set such samples to NaN. If they are spikes of the "
+        "cell, the LNA does not describe it"
     )
 
 

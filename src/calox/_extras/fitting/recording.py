@@ -13,6 +13,7 @@ from calox._extras.fitting.table import Table
 _FEWEST_SAMPLES = 20  # in all cells together
 _LONGEST_CHANCE_PLATEAU = 9  # so few whole-numbered samples can be equal by chance
 _ROUNDING = 1e-6  # by which an exposure may exceed the gap that it is meant to fill
+_ROUNDED_TIMES = 1.1  # an exposure of so many gaps may be right, and the times rounded
 _MOST_CELLS, _MOST_RANGES = 3, 5  # in a message
 
 
@@ -53,10 +54,12 @@ class Recording:
         shortest = int(self.gaps.argmin())
         gap = float(self.gaps[shortest])
         if length > gap * (1 + _ROUNDING) + 2 * np.spacing(np.abs(self.times).max()):
+            advice = "Give it in the unit of the times"
+            if length < _ROUNDED_TIMES * gap:
+                advice = "If the times are rounded, pass that gap as the exposure"
             raise ModelError(
                 f"the exposure, {length:.10g}, is longer than the shortest gap between samples, "
-                f"{gap:.10g}, which ends at the time {self.times[shortest]:.10g}. Give it in the "
-                "unit of the times"
+                f"{gap:.10g}, which ends at the time {self.times[shortest]:.10g}. {advice}"
             )
         return min(length, gap)
 
@@ -98,10 +101,8 @@ class Recording:
             first, last = self.times[run[0]], self.times[run[-1]]
             yield f"{first:.10g}" if len(run) == 1 else f"{first:.10g} to {last:.10g}"
 
-    def without(self, samples: Ints) -> "Recording":
-        """The recording with these samples missing."""
-        values = self.values.copy()
-        values[samples] = np.nan
+    def with_values(self, values: Floats) -> "Recording":
+        """The recording with another value for each sample. NaN makes it a missing one."""
         return Recording(replace(self.table, values=self.tabulated(values)))
 
     def tabulated(self, series: Floats) -> Floats:

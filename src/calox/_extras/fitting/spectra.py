@@ -20,22 +20,22 @@ _MOST_SLOTS_PER_SAMPLE = 8  # of the grid, so that its cost is linear however th
 def spectra(surface: LikelihoodSurface, point: Point) -> Floats:
     """Frequencies, the recording's spectrum, the fitted one, and the standard error of the first.
 
-    Uneven gaps are rounded to multiples of the usual one.
+    Uneven times are rounded to multiples of the usual gap, which blurs the highest frequencies.
     """
     recording = surface.recording
     count, gap = len(recording.values), recording.usual_gap
-    steps = np.maximum(np.rint(recording.gaps / gap), 1)
+    steps = recording.gaps / gap
     lags = min(_LAGS_PER_ROOT * math.isqrt(count), round(recording.duration / gap))
-    while np.minimum(steps, lags + 1).sum() > _MOST_SLOTS_PER_SAMPLE * count:
+    while np.minimum(steps, lags + 2).sum() > _MOST_SLOTS_PER_SAMPLE * count:
         lags //= 2
 
     # On one grid, with more than `lags` empty slots between one cell and the next.
-    slots = np.cumsum(np.minimum(steps, lags + 1), dtype=int)
-    deviations, is_seen = np.zeros((2, slots[-1] + 1))
-    deviations[slots] = recording.values - surface.level(point)
-    is_seen[slots] = 1
-    pairs = np.rint(lagged_products(is_seen, lags))
-    measured = lagged_products(deviations, lags) / np.maximum(pairs, 1)
+    slots = np.rint(np.cumsum(np.minimum(steps, lags + 2))).astype(int)
+    deviations = recording.values - surface.level(point)
+    pairs = np.rint(lagged_products(np.bincount(slots).astype(float), lags))
+    products = lagged_products(np.bincount(slots, deviations).astype(float), lags)
+    pairs[0], products[0] = count, np.sum(deviations**2)  # without two samples that share a slot
+    measured = products / np.maximum(pairs, 1)
 
     lag = np.arange(lags + 1, dtype=np.float64)
     fitted = point[SIGNAL] * surface.process(point).autocorrelation(gap * lag)

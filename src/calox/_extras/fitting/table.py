@@ -63,11 +63,17 @@ def _entries(what: str, given: Any) -> Any:
     except ModelError:
         try:
             entries = np.array(given, dtype=object)
+            if np.ma.isMaskedArray(given):
+                entries[np.ma.getmaskarray(given)] = None
         except ValueError:
             entries = np.empty(0)
-        is_ragged = any(isinstance(entry, list | np.ndarray) for entry in entries.flat)
+        if any(isinstance(entry, list | np.ndarray) for entry in entries.flat):
+            raise ModelError(
+                f"{what} must be an array of real numbers, with no ragged rows. Pad each shorter "
+                "trace with NaN"
+            ) from None
         are_dates = what == "times" and holds_durations_or_dates(given)
-        if is_ragged or are_dates or not entries.size or entries.ndim not in (1, 2):
+        if are_dates or not entries.size or entries.ndim not in (1, 2):
             raise
         if np.asarray(given).dtype.kind in "mM":  # as objects, these can turn into their ticks
             raise
@@ -146,6 +152,11 @@ def _check_times(times: Floats, time_label: str, values: Floats, labels: list[st
             f"holds {values[row, column]:.10g} there"
         )
     rows = np.flatnonzero(has_time)
+    are_the_times = (values[rows] == times[rows, None]).all(axis=0)
+    if len(labels) > 1 and len(rows) > 1 and are_the_times.any():
+        raise ModelError(
+            f"{labels[are_the_times.argmax()]} holds the times; leave it out of values"
+        )
     falls = np.flatnonzero(np.diff(times[rows]) <= 0)
     if falls.size:
         before, after = rows[falls[0]], rows[falls[0] + 1]
