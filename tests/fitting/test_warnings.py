@@ -284,3 +284,15 @@ def test_one_wild_sample_and_an_inverted_signal_are_not_taken_for_a_lost_baselin
     _, messages = fit_and_warnings(IMMIGRATION, times, values, "X", "g", "gain")
     assert "The first is -999" in messages
     assert "baseline" not in messages
+
+
+@pytest.mark.parametrize("calibration", ["absolute", "gain", "none"])
+@pytest.mark.parametrize(
+    "values",
+    [np.arange(64.0), (-1.0) ** np.arange(64), np.repeat([1, 2], 32), np.repeat([1, 2], [63, 1])],
+    ids=["a ramp", "alternating", "a step", "all but constant"],
+)
+def test_values_that_are_no_recording_get_a_warning_and_no_traceback(values, calibration):
+    result, messages = fit_and_warnings(IMMIGRATION, TIMES[:64], values, "X", FREE, calibration)
+    assert messages
+    assert result.p_value < 1e-3

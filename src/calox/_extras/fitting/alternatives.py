@@ -43,7 +43,10 @@ def _without_trend(surface: LikelihoodSurface, best: Maximum) -> _Alternative | 
     recording = surface.recording
     times = recording.times - recording.times.mean()
     slope = np.sum(times * recording.values) / np.sum(times**2)
-    changed = replace(surface, recording=recording.with_values(recording.values - slope * times))
+    detrended = recording.values - slope * times
+    if not np.ptp(detrended):  # a straight line leaves nothing to fit
+        return None
+    changed = replace(surface, recording=recording.with_values(detrended))
     found = climb(changed, guess(changed, surface.family.start), ROUGH)
     rise = found.log_likelihood - best.log_likelihood
     if rise < _FAR_HIGHER:
