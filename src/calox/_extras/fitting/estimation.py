@@ -37,11 +37,12 @@ def fit(
     and again from the best points of a scan, in which each parameter goes from 1/128 to 128 times
     its value. It can still miss the highest maximum, above all with many free parameters.
 
+    Several traces share everything that is fitted, and need 20 samples between them.
+
     Parameters
     ----------
     times, values, species, exposure
-        As for `log_likelihood`. Several traces share everything that is fitted, and need 20
-        samples between them.
+        As for `log_likelihood`.
     free : sequence of str
         The parameters to fit. Each keeps its sign, so none may start at 0. To fit the time scale,
         add a parameter by `Network.with_rate_factor`.
@@ -52,7 +53,7 @@ def fit(
     Warns
     -----
     ModelWarning
-        For any of these reasons. No warning is no proof that the model is right.
+        For any of these reasons. Their absence does not prove that the model is right.
 
         - The residuals fail a test: of correlation (Ljung–Box), each trace's mean and trend,
           outliers, skewness, kurtosis, or equal variance (Bartlett). Or too many samples share the
