@@ -72,7 +72,7 @@ def test_the_two_spectra_differ_by_about_their_error_bars_with_an_exposure_too()
 
 
 def test_the_predictions_lie_over_the_trace_of_the_cell_that_is_asked_for():
-    table = pd.DataFrame(TRACES.T, TIMES, ["soma", r"$\oops$", "spine"])
+    table = pd.DataFrame(TRACES.T.copy(), TIMES, ["soma", r"$\oops$", "spine"])
     table.iloc[7, 1] = np.nan
     result = calox.fit(CALCIUM, table.index, table, "Z")
     trace, seen = drawn(result, cell=1)[2], table.iloc[:, 1].notna()

@@ -93,7 +93,7 @@ def test_results_keep_the_empty_rows_of_their_table():
 
 
 def test_messages_use_the_names_of_the_columns():
-    table = pd.DataFrame(TRACES.T, TIMES, ["soma", "axon", "spine"])
+    table = pd.DataFrame(TRACES.T.copy(), TIMES, ["soma", "axon", "spine"])
     with pytest.raises(ModelError, match="column 'axon' is constant, at 1,"):
         calox.fit(CALCIUM, table.index, table.assign(axon=1.0), "Z")
     table.iloc[100:103, 2] = 0.5
