@@ -261,13 +261,16 @@ def about_point_reached(
     kinetics = Kinetics(parts.rest)
     for guess in guesses:
         point = newton(kinetics, parts.narrow(guess, 0))
-        if point is not None and not _may_part_two_basins(kinetics, point):
+        if point is not None and not _is_saddle(kinetics, point):
             return _about(parts, parts.widen(point, 0))
     return _about(parts, parts.widen(point_reached(parts.rest, most_steps).states[0], 0))
 
 
-def _may_part_two_basins(kinetics: Kinetics, point: Floats) -> bool:
-    """A saddle has an odd number of growing modes. A Hopf bifurcation makes an even number."""
+def _is_saddle(kinetics: Kinetics, point: Floats) -> bool:
+    """One with an odd number of growing modes, as lies between two stable points.
+
+    A Hopf bifurcation makes an even number, and then no stable point need be near.
+    """
     return bool(np.count_nonzero(real_parts(eigenvalues(kinetics, point)) >= 0) % 2)
 
 

@@ -7,7 +7,7 @@ Start with `network`, and see `goldbeter` for the paper's model. `parsing` reads
 a unit for each species, and `characteristic_scales` the concentrations that matter.
 `molecule_counts`, `insufficient_reactants` and `cancellation` hold what it takes to read a model as
 whole molecules. `schedule` checks the changes that an experiment makes, and cuts time into stages
-at them.
+at them. `typesetting` writes reactions as LaTeX.
 """
 
 from calox._model.cancellation import ROUNDING, never_negative, rounding_scales
@@ -31,7 +31,6 @@ from calox._model.network import (
     check_model,
     check_size,
     check_unscheduled,
-    latex,
     reduce,
 )
 from calox._model.numbered_symbols import DILUTION, Formulas, indexed, is_constant
@@ -48,3 +47,4 @@ from calox._model.sink_species import (
     set_aside,
     sink_species,
 )
+from calox._model.typesetting import latex

@@ -18,6 +18,7 @@ from calox._model.ignored_reactants import ignored_reactants
 from calox._model.parsing import NAME, canonical, lookup, parse_equation, parse_rate
 from calox._model.reaction import FrozenMap, MassAction, Reaction, by_name, stoichiometry
 from calox._model.schedule import Schedule, read_schedule, stages
+from calox._model.typesetting import latex_row
 from calox._pickles import Stored
 
 MAX_SPECIES = 200
@@ -306,34 +307,10 @@ class Network(Stored):
         return "changed at t = " + shortened((f"{time:g}" for time in self.schedule), 4)
 
     def _repr_latex_(self) -> str:
-        rows = [_latex_row(reaction, self.species) for reaction in self.reactions]
+        rows = [latex_row(reaction, self.species) for reaction in self.reactions]
         if self.schedule:
             rows.append(rf"& & \text{{{self._schedule_summary()}}}")
         return r"$$\begin{array}{lcl}" + r" \\[4pt] ".join(rows) + r"\end{array}$$"
-
-
-def _latex_row(reaction: Reaction, species: Iterable[str]) -> str:
-    """The name, the equation and the rate, as a row of a table."""
-    words = re.sub(r"[^\w ,.()'-]|_", " ", reaction.name)  # TeX must not read a name
-    arrow = r"\rightleftharpoons" if reaction.net else r"\to"
-    equation = f"{_latex_side(reaction.reactants)} {arrow} {_latex_side(reaction.products)}"
-    rate = latex(reaction.rate, species)
-    if reaction.mass_action:
-        rate += r" \quad \text{(mass action)}"
-    return rf"\text{{{words}}} & {equation} & \displaystyle {rate}"
-
-
-def _latex_side(amounts: Mapping[str, Any]) -> str:
-    terms = [sp.latex(amount * sp.Symbol(name)) for name, amount in amounts.items()]
-    return " + ".join(terms) or r"\varnothing"
-
-
-def latex(formula: sp.Basic, species: Iterable[str]) -> str:
-    """A formula with constants before species: k Z, where SymPy would write Z k."""
-    # SymPy sorts factors by name, so each species stands under one that sorts last.
-    last = {sp.Symbol(name): sp.Symbol(f"\uffff{name}") for name in species}
-    names = {stand_in: sp.latex(symbol) for symbol, stand_in in last.items()}
-    return str(sp.latex(formula.xreplace(last), symbol_names=names))
 
 
 def check_size(species: int, reactions: int) -> None:

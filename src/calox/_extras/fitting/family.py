@@ -52,7 +52,7 @@ class ModelFamily:
         place = np.log(np.abs(values))
         nearest = np.abs(self._visited - place).sum(axis=1).argmin()
         # The first guess is always the same, so that among several stable points, the one that is
-        # taken does not depend on where the search has been.
+        # taken depends on where the search has been only if that guess fails.
         guesses = [self._fixed_points[0], self._fixed_points[nearest]]
         member = self._member(about_point_reached(model, _SOLVER_STEPS, guesses))
         self._visited = np.vstack([self._visited, place])

@@ -136,7 +136,7 @@ def _filter(
         for j in range(size):
             predicted[j] = _dot(transition, j, mean)
             for k in range(size - 1):
-                half_product[j, k] = _dot(transition, j, explained[k])
+                half_product[j, k] = _dot(transition, j, explained[k])  # it is symmetric
         for j in range(size):
             for k in range(size):
                 explained[j, k] = _dot(half_product, j, transition[k])

@@ -35,9 +35,8 @@ class Table:
 def read_table(times: ArrayLike, values: ArrayLike) -> Table:
     """Check that the times increase, and that each entry is a finite number or is missing."""
     time_entries, entries = _entries("times", times), _entries("values", values)
-    time_label = "the times"
-    if getattr(times, "name", None) is not None:
-        time_label += f" (column {_quoted(getattr(times, 'name'))})"  # noqa: B009
+    time_name = getattr(times, "name", None)
+    time_label = "the times" if time_name is None else f"the times (column {_quoted(time_name)})"
     # The times come first, since a file that was parted at the wrong sign leaves no values.
     if time_entries.ndim == 1:
         time_entries = _numbers(time_entries[:, None], [time_label])[:, 0]
